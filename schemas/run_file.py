@@ -50,6 +50,12 @@ class Execution(Section):
     dask_scheduler: str | None = None
 
 
+class Controls(Section):
+    """How many policies are valued again, by forward sums."""
+
+    recalculate: Annotated[int, Field(ge=1, strict=True)] | Literal["all"] | None = None
+
+
 class RunFile(Section):
     """The whole run file."""
 
@@ -68,6 +74,7 @@ class RunFile(Section):
     sensitivities: dict[str, Sensitivity] = Field(default_factory=dict)
     run_off: bool = False
     risk: Risk | None = None
+    controls: Controls | None = None
     report: Report = Field(default_factory=Report)
     execution: Execution = Field(default_factory=Execution)
 
