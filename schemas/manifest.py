@@ -1,8 +1,9 @@
 """The manifest: what a run read, what it wrote, and what was checked on the way."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import PurePosixPath
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -64,6 +65,25 @@ class Control(Record):
     detail: str = ""
 
 
+class FigureWarning(str):
+    """A warning that touches a figure, with the amount at stake where that is known.
+
+    It is text, so it travels in any list of warnings. The report shows it on its first page.
+    """
+
+    amount: float | None
+
+    def __new__(cls, text: str, amount: float | None = None) -> Self:
+        warning = super().__new__(cls, text)
+        warning.amount = amount
+        return warning
+
+
+def at_stake(warnings: Iterable[str]) -> dict[str, float | None]:
+    """Those of the warnings that touch a figure, as the manifest keeps them."""
+    return {str(each): each.amount for each in warnings if isinstance(each, FigureWarning)}
+
+
 class Manifest(Record):
     """The record of one run."""
 
@@ -85,8 +105,11 @@ class Manifest(Record):
     rows_rejected: int
     complete: bool
     controls: list[Control] = Field(default_factory=list)
-    totals: dict[str, float] = Field(default_factory=dict)  # by column of policy_results
+    # By column of policy_results; and `result`, with the parts of it that the bridge gives.
+    totals: dict[str, float] = Field(default_factory=dict)
     warnings: list[str] = Field(default_factory=list)
+    # Those of the warnings that touch a figure, each with its amount if that is known.
+    at_stake: dict[str, float | None] = Field(default_factory=dict)
     detected: dict[str, dict[str, str]] = Field(default_factory=dict)  # formats, by file
     results_digest: str
     timings: dict[str, float] = Field(default_factory=dict)  # seconds, by step

@@ -69,7 +69,12 @@ class Check:
 
 @dataclass
 class Findings:
-    """The controls and warnings of the analyses."""
+    """The controls and warnings of the analyses, and what they add to the run's totals."""
 
     controls: list[Check] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    totals: dict[str, float] = field(default_factory=dict)
+
+    def run_totals(self, of_policies: dict[str, float]) -> dict[str, float]:
+        """The totals of policy_results with those of the analyses, and the period's result."""
+        return {**of_policies, **self.totals}

@@ -1,7 +1,8 @@
 """Reading and checking the policies, batch by batch, into parts of policies and of rejects."""
 
+import math
 import shutil
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,6 +16,7 @@ from pipelines.job.runner import Progress, overlapped
 from pipelines.readers.policies.extract import Batch, Extract
 from pipelines.store.parts import part_path, read_as_written, read_part, write_part
 from schemas.errors import InputError, suggestion
+from schemas.manifest import FigureWarning
 from schemas.results import POLICY_RESULTS
 from schemas.terms import FAULT, TERMS
 from valuation.engine.expenses import active_counts, expense_per_policy
@@ -194,17 +196,21 @@ def _book_faults(job: Job, reading: _Reading, parts: list[Part]) -> list[str]:
     return faults
 
 
-def _warnings(frames: list[pl.DataFrame]) -> list[str]:
+def _warnings(frames: list[pl.DataFrame]) -> Iterator[str]:
     first: dict[str, str] = {}
     rows: Counter[str] = Counter()
+    amounts: defaultdict[str, list[float]] = defaultdict(list)
     for frame in frames:
         for row in frame.iter_rows(named=True):
             place = f"{row['file']} line {row['line']}, policy {row['policy_id']}"
             first.setdefault(row["reason"], place)
             rows[row["reason"]] += row["rows"]
-    return [
-        f"{reason} ({place})"
-        if rows[reason] == 1
-        else f"{reason} ({rows[reason]:,} rows; the first is {place})"
-        for reason, place in first.items()
-    ]
+            if row.get("amount") is not None:
+                amounts[row["reason"]].append(row["amount"])
+    for reason, place in first.items():
+        where = place if rows[reason] == 1 else f"{rows[reason]:,} rows; the first is {place}"
+        if reason in amounts:
+            amount = math.fsum(amounts[reason])
+            yield FigureWarning(f"{reason} ({where}); at stake: {amount:,.2f}", amount)
+        else:
+            yield f"{reason} ({where})"
