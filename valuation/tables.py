@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Literal, Self
 
 from schemas.errors import InputError
 from valuation.laws import Law
+
+AgeBasis = Literal["last_birthday", "nearest_birthday", "next_birthday"]
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,13 @@ class Table:
     `q` holds the ultimate rates from `first_age` on, or with `by_policy_year` the rates from
     policy year 1 on. `select[x]` holds q_[x]+t from t = 0 through the select period. None is a
     missing rate.
+
+    `by_calendar_year[year]` holds that year's rates from `first_age` on. A life meets them along
+    the diagonal, and `q` then only spans the ages. With `last_year_repeats` the last calendar
+    year's rates go on for ever.
+
+    `age_basis` is how the publisher counts ages. `cut_short` says that the last q of 1 is neither
+    the law's own nor at an age that the user chose.
     """
 
     q: Sequence[float | None]
@@ -66,9 +75,14 @@ class Table:
     last_rate_repeats: bool = False
     improvement: Improvement | None = None
     law: Law | None = None
+    by_calendar_year: Mapping[int, Sequence[float | None]] = field(default_factory=dict)
+    last_year_repeats: bool = False
+    age_basis: AgeBasis | None = None
+    cut_short: bool = False
 
     def __post_init__(self) -> None:
         rows = [(self.first_age, self.q), *self.select.items()]
+        rows += [(self.first_age, rates) for rates in self.by_calendar_year.values()]
         for age, rates in rows:
             for years, rate in enumerate(rates):
                 if rate is not None and not 0 <= rate <= 1:
@@ -78,6 +92,8 @@ class Table:
                     raise InputError(f'table "{self.name}", {place}: {rate} is not a probability')
         if not len(self.q):
             raise InputError(f'table "{self.name}" has no rates')
+        if any(len(rates) != len(self.q) for rates in self.by_calendar_year.values()):
+            raise InputError(f'table "{self.name}": every calendar year must span the ages of q')
 
     @classmethod
     def from_law(cls, law: Law, last_age: int = 130, name: str = "table") -> Self:
@@ -102,47 +118,77 @@ class Table:
         ones = (index for index, rate in enumerate(self.q) if rate == 1)
         return self.first_age + next(ones, len(self.q) - 1)
 
-    def track(self, entry_age: int, issue_year: int | None = None, *, close: bool = True) -> Track:
-        """The rates from this entry age on: select, then ultimate, improved by calendar year.
+    @property
+    def generational(self) -> bool:
+        """Whether a life's rates depend on the calendar year of issue."""
+        return bool(self.improvement or self.by_calendar_year)
+
+    def track(
+        self,
+        entry_age: int,
+        issue_year: int | None = None,
+        *,
+        close: bool = True,
+        from_year: int = 0,
+    ) -> Track:
+        """The rates from this entry age on: select, then ultimate, each of its calendar year.
 
         A mortality table that ends below 1 is closed by one more age. With `close` off, as for
-        the other causes, it stops there instead.
+        the other causes, it stops there instead. The policy years before `from_year` are not
+        looked up, and hold 0.
         """
-        if self.improvement and issue_year is None:
+        if self.generational and issue_year is None:
             raise InputError(f'table "{self.name}" is generational and needs an issue date')
-        gap = self._entry_gap(entry_age)
+        gap = self._entry_gap(entry_age, from_year)
         if gap:
             return Track((), gap)
         select = self.select.get(entry_age, ())
         start = 0 if self.by_policy_year else entry_age - self.first_age
-        rates: list[float] = []
+        rates = [0.0] * from_year
         while not rates or rates[-1] < 1:
             year, age = len(rates), entry_age + len(rates)
+            calendar_year = (issue_year or 0) + year
+            ultimate = self._ultimate(calendar_year)
             rate = select[year] if year < len(select) else None
             if rate is None and start + year >= len(self.q):
                 if self.last_rate_repeats and year < _LONGEST_TRACK:
-                    rate = self.q[-1]
+                    rate = ultimate[-1]
                 elif close and not self.by_policy_year:
                     return Track((*rates, 1.0), closed=True)
             elif year >= len(select) and start + year >= 0:
-                rate = self.q[start + year]
+                rate = ultimate[start + year]
             if rate is None:
-                place = f"policy year {year + 1}" if self.by_policy_year else f"age {age}"
-                return Track(tuple(rates), f'table "{self.name}" has no rate for {place}')
-            if self.improvement and issue_year is not None and rate < 1:
-                factor = self.improvement.factor(age, issue_year + year)
+                return Track(tuple(rates), self._no_rate(year, age, calendar_year))
+            if self.improvement and rate < 1:
+                factor = self.improvement.factor(age, calendar_year)
                 if factor is None:
-                    place = f"age {age} in {issue_year + year}"
-                    return Track(
-                        tuple(rates), f'table "{self.name}" has no improvement for {place}'
-                    )
+                    hint = "; extend_ages = true uses the scale's nearest age"
+                    gap = f'table "{self.name}" has no improvement for age {age} in {calendar_year}'
+                    return Track(tuple(rates), gap + hint * (age not in self.improvement.rates))
                 rate = min(1.0, rate * factor)
             rates.append(rate)
         return Track(tuple(rates))
 
-    def _entry_gap(self, age: int) -> str | None:
+    def _ultimate(self, calendar_year: int) -> Sequence[float | None]:
+        if not self.by_calendar_year:
+            return self.q
+        if self.last_year_repeats:
+            calendar_year = min(calendar_year, max(self.by_calendar_year))
+        return self.by_calendar_year.get(calendar_year) or [None] * len(self.q)
+
+    def _no_rate(self, year: int, age: int, calendar_year: int) -> str:
+        place = f"policy year {year + 1}" if self.by_policy_year else f"age {age}"
+        if self.by_calendar_year:
+            place += f" in {calendar_year}"
+            if calendar_year > (last := max(self.by_calendar_year)) and not self.last_year_repeats:
+                place += f"; last_year_repeats = true goes on with the rates of {last}"
+        return f'table "{self.name}" has no rate for {place}'
+
+    def _entry_gap(self, age: int, from_year: int) -> str | None:
         if self.by_policy_year:
             return None
+        if from_year and from_year >= max(map(len, self.select.values()), default=0):
+            return self._attained_gap(age + from_year)
         first = min(self.select) if self.select else self.first_age
         last = max(self.select) if self.select else self.last_age
         if age < first:
@@ -153,6 +199,13 @@ class Table:
             return f'entry_age {age} is above table "{self.name}", which ends at {last}'
         if self.select and age not in self.select:
             return f'table "{self.name}" has no select rates for entry_age {age}'
+        return None
+
+    def _attained_gap(self, age: int) -> str | None:
+        if age < self.first_age:
+            return f'age {age} is below table "{self.name}", which starts at {self.first_age}'
+        if age > self.last_age and not self.last_rate_repeats:
+            return f'age {age} is above table "{self.name}", which ends at {self.last_age}'
         return None
 
 
