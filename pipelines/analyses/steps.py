@@ -16,6 +16,7 @@ from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Check, Findings, Work
 from schemas.analyses import VIEWS
 from valuation.analyses import experience, exposure, movement
+from valuation.assumptions import Assumptions
 
 __all__ = ["Findings", "analyse_partition", "clear_scratch", "finish_analyses"]
 
@@ -31,7 +32,9 @@ def analyse_partition(
     outlook.keep_outlook(work, index, policies, results)
 
 
-def finish_analyses(work: Work, previous: Previous | None = None) -> Findings:
+def finish_analyses(
+    work: Work, previous: Previous | None = None, earlier: Assumptions | None = None
+) -> Findings:
     """Write the views. The caller publishes nothing unless every control has passed.
 
     The folder must by now hold all parts of policies, policy_results and rejects; a run has at
