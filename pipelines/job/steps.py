@@ -12,6 +12,7 @@ from pipelines.job import controls
 from pipelines.job.context import Job
 from pipelines.job.errors import ControlError, JobError
 from pipelines.job.loading import Book, Part
+from pipelines.job.previous import previous_assumptions
 from pipelines.job.request import Request, settings_of
 from pipelines.readers.tables.load import rate_rows
 from pipelines.store.digest import part_sums, results_digest
@@ -20,7 +21,7 @@ from pipelines.store.parts import part_path, read_as_written, write_part
 from pipelines.store.provenance import code_sha256, fingerprint, package_versions
 from pipelines.store.runs import Run
 from pipelines.store.staging import Staging
-from schemas.manifest import Control, Input, Manifest
+from schemas.manifest import Control, FigureWarning, Input, Manifest, at_stake
 from valuation.engine.book import value_policies
 
 
@@ -90,7 +91,9 @@ def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valu
 
 def analyse(job: Job) -> analyses.Findings:
     """The views on the whole book: movement, bridge, sensitivities, run-off and risk."""
-    return analyses.finish_analyses(job.work(), job.request.previous)
+    previous = job.request.previous
+    assumptions = previous_assumptions(previous) if previous else None
+    return analyses.finish_analyses(job.work(), previous, assumptions)
 
 
 def apply_controls(
@@ -124,10 +127,11 @@ def apply_controls(
     analyses.clear_scratch(job.work())
     warnings = [*input_warnings(job, tables, book), *findings.warnings]
     if run.actual_expenses is None and abs(totals["loadings"]) >= 0.005:
-        warnings.append(
+        text = (
             "the premiums hold loadings but actual_expenses is not given: "
             "expenses count as 0, so gain_expenses and booked_gain are too high"
         )
+        warnings.append(FigureWarning(text, totals["loadings"]))
     return Manifest(
         run_id=job.staging.run_id,
         started_at=started_at,
@@ -144,8 +148,9 @@ def apply_controls(
         rows_rejected=book.rows_rejected,
         complete=not book.rows_rejected,
         controls=applied,
-        totals=totals,
+        totals=findings.run_totals(totals),
         warnings=warnings,
+        at_stake=at_stake(warnings),
         detected={**book.detected, **tables.detected},
         results_digest=results_digest(each.digest_sums for each in valued),
     )
@@ -169,9 +174,10 @@ def input_warnings(job: Job, tables: Tables, book: Book) -> list[str]:
     unearned = [name for name, basis in job.run.bases.items() if basis.earned_rate is None]
     if job.run.earned_rate is None and unearned:
         which = "" if len(unearned) == len(job.run.bases) else f" for {', '.join(unearned)}"
-        warnings.append(
+        text = (
             f"no earned_rate is given{which}: the technical rate is used, so the interest gain is 0"
         )
+        warnings.append(FigureWarning(text))
     return warnings
 
 
