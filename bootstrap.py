@@ -13,6 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
+PACKAGES = ("lifeval", "pipelines", "schemas", "valuation")
 
 
 def call(*command: object) -> None:
@@ -34,7 +35,7 @@ def install(target: str) -> None:
     # Without compiled bytecode, Prefect's embedded server takes three times as long to start.
     options = ("--quiet", "--compile", "--disable-pip-version-check", "-c", "constraints.txt")
     call(TOOLS / "python", "-m", "pip", "install", *options, "-e", target)
-    call(TOOLS / "python", "-m", "compileall", "-q", "pipelines", "schemas", "valuation")
+    call(TOOLS / "python", "-m", "compileall", "-q", *PACKAGES)
     stamp.touch()
 
 

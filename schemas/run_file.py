@@ -1,9 +1,10 @@
 """The run file: everything that decides a run, apart from the files that it names."""
 
+import re
 from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.basis import Basis, Rate
 from schemas.errors import suggestion
@@ -19,6 +20,12 @@ def _a_shift(shift: float) -> float:
     if abs(shift) >= 0.2:
         raise ValueError(f"{shift:g} looks like percentage points; write half a point as 0.005")
     return shift
+
+
+def _a_mode(mode: object) -> object:
+    if not isinstance(mode, str) or not re.fullmatch("0?6[046][046]", mode):
+        raise ValueError('expected the rights of a file, in quotes, such as "640" or "660"')
+    return mode
 
 
 class Sensitivity(Section):
@@ -48,6 +55,7 @@ class Execution(Section):
 
     batch_rows: int = Field(default=500_000, ge=1)
     dask_scheduler: str | None = None
+    store_mode: Annotated[str, BeforeValidator(_a_mode)] | None = None
 
 
 class Controls(Section):

@@ -6,10 +6,12 @@ import io
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
-from cyclopts import App, CycloptsError
+from cyclopts import App, CycloptsError, Parameter
 
 from pipelines.job.errors import JobError
+from pipelines.store.access import require_local
 from schemas.errors import InputError, suggestion
 
 COMMANDS = {
@@ -41,11 +43,17 @@ def _version() -> str:
     return version("lifeval")
 
 
+def _no_address(kind: object, value: object) -> None:
+    if isinstance(value, Path):
+        require_local(value)
+
+
 def _app() -> App:
     app = App(
         name="lifeval",
         help="A life insurer's year-end valuation: reserves, premium split and technical gain.",
         version=_version,
+        default_parameter=Parameter(validator=_no_address),
         help_format="plaintext",
         result_action="return_value",
         exit_on_error=False,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from pipelines.job.faults import fault_file
 from pipelines.job.request import prepare
 from pipelines.job.schedule import Every, scheduled_date
 from pipelines.job.totals import coverage, headline
+from pipelines.store.access import Access
 from pipelines.store.runs import find_run
 
 
@@ -44,6 +46,8 @@ def valuation(
         if every and not day:
             day = scheduled_date(Path(run_file), flow_run.scheduled_start_time, timezone, every)
         request = prepare(Path(run_file), Path(store), day)
+        if every:
+            request = replace(request, may_repeat=())
         address = request.run.execution.dask_scheduler
         with cluster_at(address) if address else nullcontext() as cluster:
             published = caller.result = run_job(request, TaskRunner(caller, cluster), force)
@@ -90,6 +94,6 @@ def _ending(work: Callable[[Caller], State[Any]], store: Path) -> State[Any]:
         return Failed(message=str(failure))
     with suppress(OSError):
         path = fault_file(store.absolute(), f"flow-run-{flow_run.id}", "txt")
-        path.write_text(f"{failure.error}\n", encoding="utf-8")
+        Access(0o600).create(path).write_text(f"{failure.error}\n", encoding="utf-8")
         return Failed(message=f"{failure}; see {path}")
     return Failed(message=f"{failure}; the store cannot be written to")

@@ -19,7 +19,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 
 from pipelines.flows.cluster import outcome_of, require_same_setting, software
-from pipelines.job.errors import ControlError, JobError
+from pipelines.job.errors import ControlError, JobError, NotReadyError
 from pipelines.job.runner import Progress, Runner
 from pipelines.store.inputs import InputChangedError
 from pipelines.store.staging import Staging
@@ -71,6 +71,8 @@ class StepError(Exception):
     def of(cls, error: BaseException) -> "StepError":
         if isinstance(error, InputChangedError):
             kind = "an input changed while it was read"
+        elif isinstance(error, NotReadyError):
+            kind = "; ".join(error.messages)
         elif isinstance(error, InputError):
             kind = "bad input"
         elif isinstance(error, ControlError):

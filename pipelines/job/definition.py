@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from fnmatch import fnmatch
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pipelines.job import steps
 from pipelines.job.context import Job
+from pipelines.job.errors import NotReadyError
 from pipelines.job.faults import Faults
 from pipelines.job.loading import Book, load_policies
 from pipelines.job.request import Request
 from pipelines.job.runner import Runner
+from pipelines.job.stale import stale_extracts
 from pipelines.job.stored import TableError
 from pipelines.store.files import sha256_of
 from pipelines.store.runs import Run, list_runs
@@ -35,6 +38,7 @@ class Published:
 def run_job(request: Request, runner: Runner, force: bool = False) -> Published:
     """Values the book and publishes the run, unless the store has that very run."""
     with staged(request, runner, request.store) as job:
+        _require_fresh(job)
         same = [] if force else _same_runs(job)
         if same and not damaged_files(same[-1]):
             return Published(same[-1], True, runner.timings)
@@ -65,7 +69,7 @@ def check_inputs(request: Request, runner: Runner) -> tuple[Job, steps.Tables, B
 @contextmanager
 def staged(request: Request, runner: Runner, store: Path) -> Iterator[Job]:
     """A job with its inputs archived, in a folder of `store` that is removed afterwards."""
-    with stage(store, request.run.valuation_date) as staging:
+    with stage(store, request.run.valuation_date, request.access) as staging:
         runner.begin(staging)
         yield Job(request, staging, runner.call(steps.archive_inputs, request, staging))
 
@@ -86,7 +90,9 @@ def _load(job: Job, runner: Runner) -> tuple[steps.Tables, Book]:
     except TableError as error:
         refusal = error
     else:
-        return tables, runner.call(load_policies, job, runner.step_progress())
+        book = runner.call(load_policies, job, runner.step_progress())
+        stale = stale_extracts(job.request, job.inputs).values()
+        return tables, replace(book, warnings=[*stale, *book.warnings])
     raise InputError(*refusal.messages, *_policy_faults(job, refusal.names, runner))
 
 
@@ -101,6 +107,13 @@ def _policy_faults(job: Job, unread: list[str], runner: Runner) -> tuple[str, ..
     except InputError as error:
         return error.messages
     return tuple(book.faults.lines()) if book.faults else ()
+
+
+def _require_fresh(job: Job) -> None:
+    if (patterns := job.request.may_repeat) is not None:
+        stale = stale_extracts(job.request, job.inputs)
+        if faults := [stale[n] for n in stale if not any(fnmatch(n, p) for p in patterns)]:
+            raise NotReadyError(*faults)
 
 
 def _same_runs(job: Job) -> list[Run]:

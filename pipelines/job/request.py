@@ -1,7 +1,7 @@
 """What a run is asked to do, settled before any slow work: settings, files, last year's run."""
 
 import glob
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from pipelines.analyses.previous import Previous, resolve_previous
 from pipelines.job.stored import beside
 from pipelines.readers.run_file import parse_run_file, run_file_bytes
-from pipelines.store.runs import list_runs
+from pipelines.store.access import Access, require_local
+from pipelines.store.runs import MANIFEST, list_runs
 from schemas.errors import InputError
 from schemas.run_file import RunFile
 
@@ -33,6 +34,9 @@ class Request:
     previous: Previous | None
     store: Path
     keep_faults: bool = True  # in a file of the store's folder `faults`
+    access: Access = field(default_factory=Access)
+    # Patterns of the policy files that may be those of an earlier date. None lets all, and warns.
+    may_repeat: tuple[str, ...] | None = None
 
 
 def settings_of(run: RunFile) -> dict[str, Any]:
@@ -42,6 +46,7 @@ def settings_of(run: RunFile) -> dict[str, Any]:
 
 def prepare(run_file: Path, store: Path, valuation_date: date | None = None) -> Request:
     """Reads the run file and finds what it names, or says all that cannot be found."""
+    require_local(store)
     content = run_file_bytes(run_file)
     # Value on the settings as the manifest will hold them, so that the store alone reproduces it.
     run = RunFile.model_validate(
@@ -55,7 +60,18 @@ def prepare(run_file: Path, store: Path, valuation_date: date | None = None) -> 
         faults += [*error.messages]
     if faults:
         raise InputError(*(f"{run_file}: {fault}" for fault in faults))
-    return Request(run, run_file.name, content, tuple(sources), previous, store.absolute())
+    access = _access(run, sources, previous, store)
+    return Request(
+        run, run_file.name, content, tuple(sources), previous, store.absolute(), access=access
+    )
+
+
+def _access(run: RunFile, sources: list[Source], previous: Previous | None, store: Path) -> Access:
+    if mode := run.execution.store_mode:
+        return Access(int(mode, 8), asked=True)
+    files = [source.path for source in sources]
+    # The bridge shows last year's policies too.
+    return Access.of([*files, previous.folder / MANIFEST] if previous else files, store)
 
 
 def _previous(run: RunFile, store: Path) -> Previous | None:

@@ -9,9 +9,10 @@ from tempfile import TemporaryDirectory
 import duckdb
 from filelock import Timeout
 
+from pipelines.store.access import Access
 from pipelines.store.descriptions import VIEWS
 from pipelines.store.files import store_lock, sync
-from pipelines.store.runs import DamagedStoreError, Run, list_runs
+from pipelines.store.runs import MANIFEST, DamagedStoreError, Run, list_runs
 from pipelines.store.views import create_view, literal, new_connection
 
 CATALOGUE = "lifeval.duckdb"
@@ -39,16 +40,19 @@ def write_catalogue(store: Path, runs: Sequence[Run]) -> bool:
     draft = store / "staging" / "catalogue"
     try:
         shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir(parents=True)
+        draft.mkdir(0o700, parents=True)
+        # It shows every run's totals, and warnings that name policies.
+        access = Access.of((run.folder / MANIFEST for run in runs), store)
         # Elsewhere first: DuckDB cannot write a database whose path holds a question mark.
         with TemporaryDirectory(prefix="lifeval-") as folder:
             _build(Path(folder, CATALOGUE), runs)
             shutil.copyfile(Path(folder, CATALOGUE), draft / CATALOGUE)
+        access.apply(draft / CATALOGUE)
         sync(draft / CATALOGUE)
         # A client's unfinished changes to the old file must not be replayed on the new one.
         (store / f"{CATALOGUE}.wal").unlink(missing_ok=True)
         (draft / CATALOGUE).replace(store / CATALOGUE)
-        (draft / _STAMP).write_bytes(_stamp(store, runs))
+        access.create(draft / _STAMP).write_bytes(_stamp(store, runs))
         (draft / _STAMP).replace(store / _STAMP)
     except (OSError, duckdb.Error):
         return False

@@ -58,4 +58,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def store_lock(store: Path) -> FileLock:
     """Held for the moments in which a store's list of runs or of staging folders changes."""
-    return FileLock(store / ".lock")
+    if not (runs := store / "runs").is_dir():
+        return FileLock(store / ".lock")
+    # Whoever may add a run must be able to take the lock.
+    return FileLock(store / ".lock", mode=runs.stat().st_mode & 0o666 | 0o600)

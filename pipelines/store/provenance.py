@@ -43,7 +43,7 @@ def code_sha256() -> str:
     """A hash of lifeval's own source, the same in a checkout and installed, on any system."""
     root = Path(__file__).parents[2]
     digest = hashlib.sha256()
-    for package in ("pipelines", "schemas", "valuation"):
+    for package in ("lifeval", "pipelines", "schemas", "valuation"):
         for name in sorted(p.relative_to(root).as_posix() for p in (root / package).rglob("*.py")):
             source = (root / name).read_bytes().replace(b"\r\n", b"\n")
             digest.update(f"{name}\0{len(source)}\0".encode() + source)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -56,6 +57,14 @@ class Session:
 
     def execute(self, text: str) -> Result | None:
         """Run one statement or several; the last one's answer, if it gives one."""
+        with self.answering(text) as answer:
+            if answer is None:
+                return None
+            return Result([column[0] for column in answer.description or ()], _rows(answer))
+
+    @contextmanager
+    def answering(self, text: str) -> Iterator[duckdb.DuckDBPyConnection | None]:
+        """The same, for a caller who fetches the answer in another form than rows."""
         try:
             lists = bool(_LISTS_VIEWS.search(text))
             words = set(re.findall(r"\w+", text.lower()))
@@ -65,10 +74,8 @@ class Session:
                 check_statement(statement, self._store)
             for statement in statements:
                 self._connection.execute(statement)
-            if not statements or statements[-1].type.name not in _ANSWERING:
-                return None
-            columns = [column[0] for column in self._connection.description or ()]
-            return Result(columns, _rows(self._connection))
+            answers = statements and statements[-1].type.name in _ANSWERING
+            yield self._connection if answers else None
         except duckdb.Error as error:
             raise _failure(error) from None
 

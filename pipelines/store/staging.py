@@ -16,12 +16,13 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from pipelines.store.access import Access, require_local
 from pipelines.store.catalogue import write_catalogue
 from pipelines.store.files import sha256_of, store_lock, sync, sync_tree
 from pipelines.store.inputs import archive_input
@@ -40,6 +41,7 @@ class Staging:
 
     store: Path
     run_id: str
+    access: Access = field(default_factory=Access)
 
     @property
     def root(self) -> Path:
@@ -92,6 +94,7 @@ class Staging:
                 return same[-1]
             self._add_inputs(manifest.inputs)
             run = self._seal(run.manifest, earlier)
+            self.access.apply(self.folder, *self.folder.rglob("*"))
             self.folder.rename(run.folder)
             try:
                 sync(run.folder.parent)
@@ -112,10 +115,15 @@ class Staging:
             journal.writelines(f"{path}\0" for path in new)
         for path in new:
             target = self.store / path
-            target.parent.mkdir(exist_ok=True)
+            self.access.make_folder(target.parent)
+            self.access.apply(self.root / path)
             sync(self.root / path)
             (self.root / path).replace(target)
             sync(target.parent)
+        # An extract that was archived while it was open, and has been closed since.
+        for path in {item.path for item in inputs if item.role == "policies"} - new:
+            with suppress(PermissionError):
+                self.access.apply(self.store / path)
         sync(self.store / "inputs")
 
     def _seal(self, manifest: Manifest, earlier: list[Run]) -> Run:
@@ -138,22 +146,30 @@ class Staging:
         return Run(self.store / "runs" / self.run_id, manifest, sha256)
 
 
-@contextmanager
-def stage(store: Path, valuation_date: date) -> Iterator[Staging]:
-    """A new place to build a run, removed on leaving. Also clears what killed runs have left."""
-    staging = Staging(store.absolute(), f"{valuation_date}-{os.urandom(4).hex()}")
+def make_store(store: Path, access: Access) -> None:
+    """Make the store's folders, where they are not there yet."""
+    require_local(store)
     try:
-        for name in ("inputs", "runs", "staging"):
-            (store / name).mkdir(parents=True, exist_ok=True)
+        for name in ("", "inputs", "runs", "staging"):
+            access.make_folder(store / name)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"cannot keep a store at {store}: {error.strerror}") from None
+
+
+@contextmanager
+def stage(store: Path, valuation_date: date, access: Access | None = None) -> Iterator[Staging]:
+    """A new place to build a run, removed on leaving. Also clears what killed runs have left."""
+    access = access or Access()
+    staging = Staging(store.absolute(), f"{valuation_date}-{os.urandom(4).hex()}", access)
+    make_store(store, access)
     with ExitStack() as held:
         with store_lock(store):
             list_runs(store)  # a store that cannot be added to is refused before any work
             _clear_abandoned(staging.store)
             held.enter_context(_run_lock(staging.root))
         try:
-            staging.folder.mkdir(parents=True)
+            access.make_folder(staging.root)
+            staging.folder.mkdir()
             staging.scratch.mkdir()
             yield staging
         finally:

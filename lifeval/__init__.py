@@ -1,0 +1,1 @@
+"""lifeval from Python."""
