@@ -21,7 +21,7 @@ from pipelines.store.files import sha256_of
 from pipelines.store.runs import Run, list_runs
 from pipelines.store.staging import stage
 from schemas.errors import InputError
-from schemas.manifest import Manifest
+from schemas.manifest import FigureWarning, Manifest
 from schemas.table_source import TableSource
 
 
@@ -91,7 +91,7 @@ def _load(job: Job, runner: Runner) -> tuple[steps.Tables, Book]:
         refusal = error
     else:
         book = runner.call(load_policies, job, runner.step_progress())
-        stale = stale_extracts(job.request, job.inputs).values()
+        stale = map(FigureWarning, stale_extracts(job.request, job.inputs).values())
         return tables, replace(book, warnings=[*stale, *book.warnings])
     raise InputError(*refusal.messages, *_policy_faults(job, refusal.names, runner))
 

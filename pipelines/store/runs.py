@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from pipelines.store.access import require_local
 from pipelines.store.files import sha256_of
 from schemas.errors import InputError
 from schemas.manifest import FORMAT_VERSION, Input, Manifest
@@ -106,6 +107,7 @@ def list_runs(store: Path) -> list[Run]:
 
 def require_store(store: Path) -> None:
     """Refuse a folder that is no store, so that a mistyped path is not taken for an empty one."""
+    require_local(store)
     if store.is_file():
         raise InputError(
             f"{store} is a file; name the store's folder, or unzip a pack and name that"
