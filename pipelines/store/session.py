@@ -57,14 +57,25 @@ class Session:
 
     def execute(self, text: str) -> Result | None:
         """Run one statement or several; the last one's answer, if it gives one."""
-        with self.answering(text) as answer:
-            if answer is None:
+        with self._checked(text) as statements:
+            for statement in statements:
+                self._connection.execute(statement)
+            if not statements or statements[-1].type.name not in _ANSWERING:
                 return None
-            return Result([column[0] for column in answer.description or ()], _rows(answer))
+            columns = [column[0] for column in self._connection.description or ()]
+            return Result(columns, _rows(self._connection))
 
     @contextmanager
-    def answering(self, text: str) -> Iterator[duckdb.DuckDBPyConnection | None]:
-        """The same, for a caller who fetches the answer in another form than rows."""
+    def answering(self, text: str) -> Iterator[duckdb.DuckDBPyRelation | None]:
+        """The same, for a caller who fetches the answer as frames."""
+        with self._checked(text) as statements:
+            for statement in statements[:-1]:
+                self._connection.execute(statement).fetchall()
+            yield self._connection.sql(statements[-1]) if statements else None
+
+    @contextmanager
+    def _checked(self, text: str) -> Iterator[list[duckdb.Statement]]:
+        """The text's statements, once their views are made. DuckDB's faults are put in words."""
         try:
             lists = bool(_LISTS_VIEWS.search(text))
             words = set(re.findall(r"\w+", text.lower()))
@@ -72,10 +83,7 @@ class Session:
             statements = self._connection.extract_statements(text)
             for statement in statements:
                 check_statement(statement, self._store)
-            for statement in statements:
-                self._connection.execute(statement)
-            answers = statements and statements[-1].type.name in _ANSWERING
-            yield self._connection if answers else None
+            yield statements
         except duckdb.Error as error:
             raise _failure(error) from None
 
