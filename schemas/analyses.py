@@ -23,6 +23,7 @@ class View(NamedTuple):
 BRIDGE_STEPS = {
     "previous_closing": "Booked by the previous run",
     "missing": "Policies missing from the extract",
+    "matured": "Policies that reached their end and left the extract",
     "rejected": "Policies rejected in this run",
     "changed_program": "Recalculated by another release of lifeval",
     "late_exits": "Late-reported exits",
@@ -35,7 +36,20 @@ BRIDGE_STEPS = {
     "not_separable": "Changes that cannot be valued one by one",
     "opening": "Opening figure of this run",
 }
+# The steps that the period's result bears. The reserve of a policy that is merely absent is
+# not released to it.
+BASIS_STEPS = ("changed_mortality", "changed_interest", "changed_method")
+ABSENT_STEPS = ("missing", "matured", "rejected")
+CORRECTION_STEPS = tuple(
+    step for step in list(BRIDGE_STEPS)[1:-1] if step not in (*BASIS_STEPS, *ABSENT_STEPS)
+)
 
+_LATE = (
+    Column("late_claims", "Charged to this period for exits before it: the benefit, plus premiums "
+           "and less annuities counted after the exit; negative where it is taken back"),
+    Column("late_deaths", "Deaths before the period that the previous run did not know, less "
+           "those taken back", pl.Int64()),
+)
 _PRODUCT = Column("product", "The product", pl.String())
 _POLICY = Column("policy_id", "The policy", pl.String())
 
@@ -73,6 +87,12 @@ ACTUAL_EXPECTED = (
     Column("amount_variance", "Variance of actual_amount if exits follow the basis"),
 )
 
+ACTUAL_EXPECTED_TOTALS = (
+    Column("summed_by", "cause: a row for each cause; product or age_band: for each of those too",
+           pl.String()),
+    *ACTUAL_EXPECTED,
+)
+
 BRIDGE = (
     Column("position", "The step's place, from 0", pl.Int32()),
     Column("step", f"One of {', '.join(BRIDGE_STEPS)}; all but the last add up to the last",
@@ -82,6 +102,7 @@ BRIDGE = (
     Column("policies", "Rows of the policy file in this step", pl.Int64()),
     Column("amount", "The booked reserve, or the step's change in it"),
     Column("net_amount", "The same for the net premium reserve"),
+    *_LATE,
 )
 
 BRIDGE_POLICIES = (
@@ -93,6 +114,12 @@ BRIDGE_POLICIES = (
     Column("amount", "booked_after - booked_before"),
     Column("net_amount", "The step's change in the net premium reserve"),
     Column("detail", "What changed, or why the policy is in this step", pl.String()),
+    *_LATE,
+    Column("maturity_benefits", "In the step matured: what fell due in the period"),
+    Column("repriced", "Whether a changed sum or term was valued as if it had held from issue",
+           pl.Boolean()),
+    Column("paid_up_change", "In a paid-up policy's last step: its paid-up sum less the one that "
+           "the previous run valued"),
 )
 
 SENSITIVITIES = (

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 FORMAT_VERSION = 1
+# Where `detected` lists the unused columns of all the policy files.
+COLUMNS, NOT_USED = "policy columns", "not used"
 
 
 def _inside(path: str) -> str:
@@ -97,6 +99,7 @@ class Manifest(Record):
     inputs: list[Input]
     versions: dict[str, str]
     code_sha256: str
+    commit: str | None = None  # of lifeval's source; it ends in "+changes" if that was edited
     fingerprint: str  # of inputs, settings and code: equal fingerprints give equal results
     previous_run: str | None = None  # the full id of the run that this one bridges from
 
@@ -121,6 +124,34 @@ class Manifest(Record):
     previous_manifest_sha256: Sha256 | None = None  # of the run published just before
     # Of previous_run's manifest: in a pack, the runs that chain the two may be left out.
     previous_run_sha256: Sha256 | None = None
+    previous_signoff_sha256: Sha256 | None = None  # of the store's newest sign-off at that time
+
+    @property
+    def result(self) -> float | None:
+        """The period's result. 0.1.0 worked out no late claims, so its bridged runs have none."""
+        return self.totals.get(
+            "result", None if self.previous_run else self.totals.get("booked_gain")
+        )
+
+    @property
+    def recalculation(self) -> str:
+        """How many policies were valued again by other arithmetic, in a sentence, if any were."""
+        details = [each.detail for each in self.controls if each.name == "recalculation"]
+        return f"{details[0].rstrip('.')}." if details else ""
+
+    @property
+    def unused_columns(self) -> str:
+        """The extract's columns that no figure or warning tells of, as a list in words."""
+        return self.detected.get(COLUMNS, {}).get(NOT_USED, "")
+
+    @property
+    def tables_read(self) -> list[tuple[str, str, str]]:
+        """Each table's name, the heading that was read, and its rate at one age."""
+        return [
+            (name.removeprefix("table "), found.get("heading", ""), found["sample"])
+            for name, found in self.detected.items()
+            if name.startswith("table ") and "sample" in found
+        ]
 
     @property
     def currency(self) -> str:

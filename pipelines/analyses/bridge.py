@@ -1,5 +1,6 @@
 """The bridge of a whole run: both years' parts lined up by policy, crossed range by range."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -7,59 +8,68 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.analyses.buckets import Source, by_policy
-from pipelines.analyses.previous import Previous, previous_assumptions
+from pipelines.analyses.doubts import Doubts
+from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Check, Findings, Work
 from pipelines.store.parts import read_part, scan_parts, staged_parts
 from pipelines.store.provenance import same_software
+from schemas.analyses import ABSENT_STEPS, BASIS_STEPS, CORRECTION_STEPS
+from schemas.manifest import FigureWarning
 from schemas.terms import ORIGIN, TERMS
-from valuation.analyses.bridge import ROUNDING, Years, bridge, cross
+from valuation.analyses.bridge import bridge, cross
 from valuation.analyses.sums import total
+from valuation.analyses.walk import ROUNDING, Years
+from valuation.assumptions import Assumptions, Period
 
 # Relative to the size of the figures; float rounding stays far below it.
 _TOLERANCE = 1e-9
-_EXAMPLES = 5
-_WARNED = {
-    "missing": "of the previous run vanished from the extract without an exit",
-    "rejected": "of the previous run had no accepted row in this one",
-    "not_separable": "had changes that could not be valued one by one",
-    "changed_program": "came out differently than under the previous run's release of lifeval",
-}
+_SHARE_MOVED = pl.max_horizontal(pl.col("amount", "net_amount").abs()) / pl.max_horizontal(
+    pl.col("booked_before").abs(), 1
+)
 
 
-def write_bridge(work: Work, previous: Previous) -> Findings:
-    """Write the views bridge and bridge_policies."""
-    same_program = same_software(previous.manifest)
-    years = Years(
-        previous_assumptions(previous), work.assumptions, work.period.opening, same_program
-    )
+def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findings:
+    """Write the views bridge and bridge_policies. `earlier` are the previous run's assumptions."""
+    manifest = previous.manifest
+    last_period = Period(manifest.opening_date, manifest.valuation_date)
+    years = Years(earlier, work.assumptions, last_period, work.period)
     sources = [
         _book(previous.intact_parts, prefix=""),
         _book(partial(staged_parts, work.folder), prefix="opening_"),
         _rejects(staged_parts(work.folder, "rejects")),
     ]
-    sums, examples, gaps = [], [], []
+    sums, gaps, doubts = [], [], Doubts()
+    # The hash of the code only judges the figures; it must not change how they are reached.
+    same_program = same_software(manifest)
     for index, (old, new, rejects) in enumerate(by_policy(sources, work.scratch / "bridge")):
         crossing = cross(old, new, rejects, years)
         work.write_view("bridge_policies", crossing.moves, index)
         sums.append(crossing.sums)
-        warned = crossing.moves.filter(pl.col("step").is_in(list(_WARNED)))
-        examples += warned.group_by("step").head(_EXAMPLES).select("step", "policy_id").rows()
+        doubts.add(crossing)
         gaps += crossing.gaps.select("gap", "policy_id").top_k(1, by=["gap", "policy_id"]).rows()
+        if same_program:
+            off = crossing.moves.filter(step="changed_program").head(1)
+            gaps += off.select(_SHARE_MOVED, "policy_id").rows()
     view = bridge(pl.concat(sums))
     work.write_view("bridge", view)
-    warnings = list(_warnings(view, examples))
-    if not previous.manifest.complete:
+    warnings: list[str] = list(doubts.warnings())
+    if not manifest.complete:
         warnings.append(
-            f"previous_run {previous.run_id} was incomplete: "
-            "the policies that it rejected are late entries in the bridge"
+            FigureWarning(
+                f"previous_run {previous.run_id} was incomplete: the policies that it rejected "
+                "are late entries in the bridge, and their reserve is charged to the result"
+            )
         )
-    return Findings(_controls(view, gaps), warnings)
+    controls = [_each_policy(gaps), _whole_book(view, _published(previous), _opening(work))]
+    return Findings(controls, warnings, _totals(view))
 
 
 def _book(parts: Callable[[str], list[Path]], prefix: str) -> Source:
     """A run's terms, each policy with its booked and net reserve on the day of the bridge."""
     policies, results = parts("policies"), parts("policy_results")
     figures = {"booked": f"{prefix}booked_reserve", "net": f"{prefix}reserve"}
+    if not prefix:
+        figures["paid_up_sum"] = "paid_up_sum"
 
     def frames(ids_only: bool) -> Iterator[pl.DataFrame]:
         required = {name: TERMS[name].dtype for name in ("policy_id", "product", "issue_date")}
@@ -90,27 +100,38 @@ def _rejects(parts: list[Path]) -> Source:
     return frames
 
 
-def _controls(view: pl.DataFrame, gaps: list[tuple[float, str]]) -> list[Check]:
+def _published(previous: Previous) -> float:
+    return previous.manifest.totals["booked_reserve"]
+
+
+def _opening(work: Work) -> float:
+    parts, name = staged_parts(work.folder, "policy_results"), "opening_booked_reserve"
+    return math.fsum(total(read_part(part, [name])[name]) for part in parts)
+
+
+def _each_policy(gaps: list[tuple[float, str]]) -> Check:
     gap, policy = max(gaps, default=(0.0, ""))
-    each = "Each policy's steps lead from last year's figure to its opening one"
-    each += f"; furthest off is policy {policy}" if gap > ROUNDING else ""
-    opening = pl.col("step") == "opening"
-    signed = view.select(pl.when(opening).then(-pl.col("amount")).otherwise("amount")).to_series()
-    rule = "Last year's booked reserve and the steps add up to the opening booked reserve"
-    return [
-        Check("bridge_policies", each, gap, ROUNDING),
-        Check("bridge_total", rule, total(signed), _TOLERANCE * max(1e3, total(signed.abs()))),
-    ]
+    rule = "Each policy's steps lead from last year's figure to its opening one"
+    rule += f"; furthest off is policy {policy}" if gap > ROUNDING else ""
+    return Check("bridge_policies", rule, gap, ROUNDING)
 
 
-def _warnings(view: pl.DataFrame, examples: list[tuple[str, str]]) -> Iterator[str]:
-    for step, words in _WARNED.items():
-        rows = view.filter(step=step)
-        count, amount = int(rows["policies"].sum()), total(rows["amount"])
-        if count:
-            ids = sorted({policy for other, policy in examples if other == step})[:_EXAMPLES]
-            yield (
-                f"{count:,} {'policy' if count == 1 else 'policies'} {words} "
-                f"({', '.join(ids)}{', ...' if count > len(ids) else ''}), changing the booked "
-                f"reserve by {amount:,.2f}; see the view bridge_policies, step {step}"
-            )
+def _whole_book(view: pl.DataFrame, published: float, opening: float) -> Check:
+    """Both ends come from outside the bridge, so a policy that it loses or doubles shows."""
+    steps = view.filter(~pl.col("step").is_in(["previous_closing", "opening"]))["amount"]
+    size = abs(published) + abs(opening) + total(steps.abs())
+    rule = "The total that the previous run published and the steps add up to the opening reserve"
+    residual = published + total(steps) - opening
+    return Check("bridge_total", rule, residual, _TOLERANCE * max(1e3, size))
+
+
+def _totals(view: pl.DataFrame) -> dict[str, float]:
+    def moved(steps: tuple[str, ...]) -> float:
+        return total(view.filter(pl.col("step").is_in(steps))["amount"])
+
+    return {
+        "corrections": moved(CORRECTION_STEPS),
+        "basis_changes": moved(BASIS_STEPS),
+        "late_claims": total(view["late_claims"]),
+        "absent_reserve": 0.0 - moved(ABSENT_STEPS),
+    }

@@ -1,15 +1,10 @@
-"""The run that `previous_run` names, and the assumptions on which it was made."""
+"""The run that `previous_run` names."""
 
 from pathlib import Path
 
-from pydantic import ValidationError
-
-from pipelines.job.stored import from_store
-from pipelines.store.files import sha256_of
-from pipelines.store.runs import DamagedStoreError, Run, list_runs
+from pipelines.store.runs import Run, list_runs
 from schemas.errors import InputError
 from schemas.run_file import RunFile
-from valuation.assumptions import Assumptions
 
 # A published run, dated at this period's opening.
 Previous = Run
@@ -46,20 +41,3 @@ def resolve_previous(run: RunFile, store: Path) -> Previous | None:
         f'previous_run "{name}" {fault}. It must be one run dated {day}, '
         f"this period's opening. {advice}"
     )
-
-
-def previous_assumptions(previous: Previous) -> Assumptions:
-    """That run's bases, products and tables, from its manifest and its archived files."""
-    for item in previous.manifest.inputs:
-        if item.role == "table" and sha256_of(path := previous.input_path(item)) != item.sha256:
-            raise DamagedStoreError(
-                f"previous_run {previous.run_id} is damaged: {path} is not what was published. "
-                "Restore it from a backup; `lifeval verify` lists all that is damaged"
-            )
-    try:
-        return from_store(previous)[1]
-    except ValidationError as error:
-        raise InputError(
-            f"previous_run {previous.run_id}: this lifeval cannot read its settings "
-            f"({error.errors()[0]['msg']}); run that date again"
-        ) from None

@@ -3,22 +3,28 @@
 previous = resolve_previous(run, store)                    before any policy is read
 work = Work(run, assumptions, staging_folder)
 analyse_partition(work, index, policies, results, causes)  in any order, on any worker
-findings = finish_analyses(work, previous)                 before the reports
+findings = finish_analyses(work, previous, earlier)        before the reports
 clear_scratch(work)                                        before the manifest
 """
 
 import shutil
+from collections.abc import Iterator
 
 import polars as pl
 
 from pipelines.analyses import outlook
 from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Check, Findings, Work
+from pipelines.store.parts import scan_parts, staged_parts
 from schemas.analyses import VIEWS
+from schemas.manifest import FigureWarning
 from valuation.analyses import experience, exposure, movement
 from valuation.assumptions import Assumptions
 
 __all__ = ["Findings", "analyse_partition", "clear_scratch", "finish_analyses"]
+
+# With this many years of cover, and exits at 2% a year, fewer than 1 book in 50 has none.
+_SOME_SIZE = 200
 
 
 def analyse_partition(
@@ -38,12 +44,13 @@ def finish_analyses(
     """Write the views. The caller publishes nothing unless every control has passed.
 
     The folder must by now hold all parts of policies, policy_results and rejects; a run has at
-    least one policy.
+    least one policy. `earlier` are the assumptions of `previous`.
     """
     findings = Findings()
     moved = movement.movement(work.kept("movement"))
     work.write_view("movement", moved)
     findings.controls += [_movement_control(moved, measure) for measure in movement.MEASURES]
+    findings.warnings += _unlikely_book(work, moved)
     work.write_view("actual_expected", experience.actual_expected(work.kept("experience")))
     work.write_view("largest_risks", exposure.largest_risks(work.kept("largest")))
     outlook.write_sensitivities(work)
@@ -54,7 +61,9 @@ def finish_analyses(
     if previous:
         from pipelines.analyses.bridge import write_bridge
 
-        bridged = write_bridge(work, previous)
+        assert earlier is not None
+        bridged = write_bridge(work, previous, earlier)
+        findings.totals = bridged.totals
         findings.controls += bridged.controls
         findings.warnings += bridged.warnings
     return findings
@@ -64,6 +73,26 @@ def clear_scratch(work: Work) -> None:
     """Remove the partial results. Until then, the other steps can be tried again."""
     if work.scratch.exists():
         shutil.rmtree(work.scratch)
+
+
+def _unlikely_book(work: Work, moved: pl.DataFrame) -> Iterator[FigureWarning]:
+    """What a stale extract or misread dates look like."""
+    book = moved.filter(measure="policies").drop("product", "measure").sum().row(0, named=True)
+    period = work.period
+    # Rows, since a few model points that stand for many policies have no history.
+    rows = scan_parts(staged_parts(work.folder, "policy_results")).select(pl.len()).collect().item()
+    years = min(rows, book["opening"]) * (period.closing - period.opening).days / 365
+    events = ("new", "deaths", "other_causes", "surrenders", "lapses")
+    if not book["closing"] and (rows >= _SOME_SIZE or not book["opening"] + book["new"]):
+        yield FigureWarning(
+            f"no policy is in force at {period.closing}: all have ended or are yet to be issued. "
+            "Check the valuation date, and how the extract's dates are read"
+        )
+    elif years >= _SOME_SIZE and not any(book[name] for name in events):
+        yield FigureWarning(
+            f"the book of {book['opening']:,.0f} policies has no issue and no exit after "
+            f"{period.opening}: the extract may be an earlier one, or hold only policies in force"
+        )
 
 
 def _movement_control(moved: pl.DataFrame, measure: str) -> Check:

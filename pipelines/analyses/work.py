@@ -10,6 +10,9 @@ from schemas.analyses import VIEWS
 from schemas.run_file import RunFile
 from valuation.assumptions import Assumptions, Period
 
+# What the period's result bears beyond the policies' own gain.
+_CHARGED = ("corrections", "basis_changes", "late_claims")
+
 
 @dataclass(frozen=True)
 class Work:
@@ -77,4 +80,5 @@ class Findings:
 
     def run_totals(self, of_policies: dict[str, float]) -> dict[str, float]:
         """The totals of policy_results with those of the analyses, and the period's result."""
-        return {**of_policies, **self.totals}
+        totals = {**of_policies, **dict.fromkeys((*_CHARGED, "absent_reserve"), 0.0), **self.totals}
+        return totals | {"result": totals["booked_gain"] - sum(totals[name] for name in _CHARGED)}

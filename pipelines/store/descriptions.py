@@ -54,6 +54,8 @@ _RUNS = (
     Column("lifeval_version", "The release that made the run", _TEXT),
     Column("results_digest", "Equal for runs whose policy_results are equal", _TEXT),
     Column("manifest_sha256", "The hash of the run's manifest", _TEXT),
+    Column("result", "The period's result: the booked gain less corrections, changes of basis and "
+           "late claims; empty for a run of 0.1.0 that has a previous_run"),
 )
 
 _CONTROLS = (
@@ -94,6 +96,8 @@ STORED: dict[str, View] = {
 
 VIEWS: dict[str, View] = {
     **STORED,
+    "actual_expected_totals": View("actual_expected added up by cause, and by product or age band, "
+                                   "with the limits of the sums", analyses.ACTUAL_EXPECTED_TOTALS),
     "controls": View("The checks that the run made before it was published", _CONTROLS),
     "inputs": View("The files that the run read", _INPUTS),
     "warnings": View("What the run warned of", (Column("warning", "The message", _TEXT),)),

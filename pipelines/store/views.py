@@ -87,6 +87,7 @@ def run_row(run: Run) -> dict[str, Any]:
         "published_at": published and published.astimezone(UTC).replace(tzinfo=None, microsecond=0),
         "lifeval_version": manifest.versions.get("lifeval"),
         "manifest_sha256": run.manifest_sha256,
+        "result": manifest.result,
     }
     return {
         column.name: derived.get(
@@ -111,6 +112,8 @@ def _query(connection: duckdb.DuckDBPyConnection, name: str, run: Run, runs: Seq
         return _stored(connection, name, run)
     if name == "all_policy_results":
         return _all_results(connection, runs)
+    if name == "actual_expected_totals":
+        return _values(columns, _experience_totals(connection, run))
     if name == "runs":
         return _values(columns, [list(run_row(each).values()) for each in runs])
     if name == "descriptions":
@@ -163,6 +166,16 @@ def _causes(connection: duckdb.DuckDBPyConnection, run: Run) -> str:
     several = _read(run.parts("cause_results"))
     others = f"{deaths} AS r ANTI JOIN {several} AS c USING (policy_id)"
     return f"({others}) UNION ALL BY NAME ({stored})"
+
+
+def _experience_totals(connection: duckdb.DuckDBPyConnection, run: Run) -> list[list[Any]]:
+    """Confidence limits do not add up, and SQL has no function for them."""
+    from valuation.analyses.experience import totals
+
+    rows = connection.execute(_stored(connection, "actual_expected", run)).fetchall()
+    cells = pl.DataFrame(rows, VIEWS["actual_expected"].schema, orient="row")
+    names = VIEWS["actual_expected_totals"].schema.names()
+    return [list(row) for row in totals(cells).select(names).rows()] if rows else []
 
 
 def _all_results(connection: duckdb.DuckDBPyConnection, runs: Sequence[Run]) -> str:

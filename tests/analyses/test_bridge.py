@@ -239,6 +239,8 @@ def shift_last_years_figures(monkeypatch, amount):
         return cross(old.with_columns(pl.col("booked") + amount), *others)
 
     monkeypatch.setattr(bridge, "cross", shifted)
+    published = bridge._published
+    monkeypatch.setattr(bridge, "_published", lambda run: published(run) + amount)
 
 
 def test_an_unchanged_policy_that_is_off_by_a_thousandth_of_a_cent_stops_the_run(
@@ -264,6 +266,24 @@ def test_what_another_machine_rounds_differently_is_no_step(company, monkeypatch
     shift_last_years_figures(monkeypatch, 1e-10)
     monkeypatch.setattr(bridge, "same_software", lambda _: False)
     assert moves(company.run(2025, [A], AUTO + PLAIN)) == {}
+
+
+def test_the_hash_of_the_code_changes_no_bit_of_the_bridge(company, monkeypatch):
+    rows = [policy(f"P{n}", entry_age=30 + n, issue_date=f"2015-{n}-17") for n in range(10, 13)]
+    same = two_years(company, rows, rows, NEW.basis("tariff") + product("ENDOW"))
+    monkeypatch.setattr(bridge, "same_software", lambda _: False)
+    other = company.run(2025, rows[::-1], AUTO + NEW.basis("tariff") + product("ENDOW"))
+    assert other.run_id != same.run_id
+    for name in ("bridge", "bridge_policies"):
+        assert_frame_equal(view(same, name), view(other, name), check_exact=True)
+
+
+def test_a_policy_that_the_bridge_loses_stops_the_run(company, monkeypatch, capsys):
+    company.run(2024, [A, policy("B")], PLAIN)
+    cross = bridge.cross
+    monkeypatch.setattr(bridge, "cross", lambda old, *others: cross(old.head(1), *others))
+    assert company.status(2025, [A], AUTO + PLAIN) == 1
+    assert "bridge_total failed" in capsys.readouterr().err
 
 
 def test_a_previous_run_that_was_altered_is_refused(company, capsys):

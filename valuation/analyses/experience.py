@@ -76,6 +76,16 @@ def actual_expected(tallies: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def totals(cells: pl.DataFrame) -> pl.DataFrame:
+    """The view actual_expected_totals, from the view actual_expected."""
+    groupings = {"cause": [], "product": ["product"], "age_band": ["age_from", "age_band"]}
+    sums = (
+        regroup(cells, ["cause", *keys]).with_columns(summed_by=pl.lit(name))
+        for name, keys in groupings.items()
+    )
+    return pl.concat(sums, how="diagonal")
+
+
 def regroup(cells: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """The view's cells added up by these keys, with the ratios and limits of the totals.
 

@@ -69,7 +69,7 @@ def stages(
             for name in (key, *others)
         ]
         terms, before = terms.with_columns(updates), terms
-        yield Stage(step, terms, _where(~entrant, _changes(before, terms)))
+        yield Stage(step, terms, _where(~entrant, changes(before, terms)))
 
     # A policy that is new to its product takes the settings that the product had last year.
     # A policy's own mortality factor is data, and its product's is an assumption.
@@ -79,7 +79,7 @@ def stages(
     )
     data = data.with_columns(_ages_by_old_rule(was, goal, ~moved, blend))
     yield Stage("late_entries", data, _where(entrant, "Not in the previous run"))
-    yield Stage("changed_data", data, _where(~entrant, _changes(terms, data)))
+    yield Stage("changed_data", data, _where(~entrant, changes(terms, data)))
 
     terms = data
     for step, fields, columns in (
@@ -93,7 +93,7 @@ def stages(
     ):
         before, taken = terms, [goal[name] for name in columns if name in goal.columns]
         terms, detail = _rebased(terms.with_columns(taken), goal, fields, blend)
-        details = [*detail, _changes(before, terms)]
+        details = [*detail, changes(before, terms)]
         if step == "changed_method" and old.zillmer_cap != new.zillmer_cap:
             caps = " → ".join(str(cap.zillmer_cap or "none") for cap in (old, new))
             details.append(pl.repeat(f"zillmer_cap {caps}", now.height, eager=True))
@@ -160,7 +160,7 @@ def _rebased(
     )
 
 
-def _changes(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
+def changes(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
     """The terms that differ, the bases apart, as "name old → new"."""
     texts = [pl.repeat(None, before.height, dtype=pl.String, eager=True)]
     for name in (name for name in before.columns if name not in _BASES):

@@ -1,0 +1,73 @@
+"""Changes since the previous run that an extract cannot tell in full, and what is at stake."""
+
+from datetime import timedelta
+
+import polars as pl
+
+from valuation.analyses.late import DEATHS, EXIT
+from valuation.analyses.movement import in_force
+from valuation.analyses.stages import as_at
+from valuation.assumptions import Assumptions, Period
+from valuation.engine.book import value_policies
+
+# What a policyholder may have altered in mid-term. An age or a sex can only have been corrected.
+_ALTERABLE = (
+    *("sum_assured", "term", "premium_term", "deferment", "guarantee_term", "kind"),
+    *("premium_frequency", "annuity_frequency", "maturity_sum", "benefit_schedule"),
+    *("benefit_step", "benefit_growth", "premium_schedule", "premium_step", "premium_growth"),
+)
+HALF_CENT = 0.005
+
+
+def maturities(gone: pl.DataFrame, assumptions: Assumptions, period: Period) -> pl.DataFrame:
+    """Of the policies that left the extract, those that reached their end in the period."""
+    due = gone.filter(~in_force(gone, period.closing))
+    results = value_policies(due, assumptions, period).results
+    ended = results.filter(pl.col("status").cast(pl.String).is_in(["matured", "expired"]))
+    return ended.select("policy_id", maturity_benefits="benefits")
+
+
+def unseen_benefits(
+    entrants: pl.DataFrame, assumptions: Assumptions, previous: Period
+) -> pl.DataFrame:
+    """Of the policies that the previous run lacked, those with an exit in its period."""
+    left = entrants.clear()
+    if "exit_date" in entrants:
+        left = entrants.filter(
+            pl.col("exit_date").is_between(previous.opening, previous.closing, "right")
+        )
+    results = value_policies(left, assumptions, previous).results
+    return results.select("policy_id", amount="benefits").filter(pl.col("amount") > 0)
+
+
+def repriced(was: pl.DataFrame, now: pl.DataFrame, period: Period) -> pl.Series:
+    """Whether each policy has another sum or term, which it is then taken to have had always."""
+    before, after = as_at(was, now, period.opening), as_at(now, was, period.opening)
+    differ = (before[name].ne_missing(after[name]) for name in _ALTERABLE if name in before)
+    return pl.select(pl.any_horizontal(differ)).to_series()
+
+
+def paid_up_changes(
+    was: pl.DataFrame, now: pl.DataFrame, assumptions: Assumptions, period: Period
+) -> pl.DataFrame:
+    """The policies that were paid-up already, and whose paid-up sum is no longer the same.
+
+    `was` has `paid_up_sum` as the previous run valued it.
+    """
+    day = period.opening
+    if "paid_up_date" not in was or "paid_up_date" not in now:
+        return pl.DataFrame(schema={"policy_id": pl.String, "paid_up_change": pl.Float64})
+    held = was.select(in_force(was, day) & (pl.col("paid_up_date") <= day)).to_series()
+    held &= now["paid_up_date"] <= day
+    was, now = was.filter(held), now.filter(held)
+    # The sum matters most where the policy has since become a claim.
+    if "exit_date" in now:
+        earlier = (
+            pl.when((pl.col(name) < pl.col("exit_date")).fill_null(True)).then(name)
+            for name in DEATHS
+            if name in now
+        )
+        now = now.with_columns(earlier).drop(EXIT, strict=False)
+    results = value_policies(now, assumptions, Period(day - timedelta(days=1), day)).results
+    change = results.select("policy_id", paid_up_change=pl.col("paid_up_sum") - was["paid_up_sum"])
+    return change.filter(pl.col("paid_up_change").abs() >= HALF_CENT)
