@@ -1,10 +1,13 @@
 """The run file's `policies`: where the policies are and how to read them."""
 
+import re
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from schemas.database_source import DatabaseSource
 from schemas.errors import suggestion
 from schemas.product import TermValue, code, expected, term_value
 from schemas.section import Section
@@ -54,16 +57,17 @@ class ControlTotals(Section):
     count: int | None = Field(default=None, ge=0, strict=True)
 
 
-class PolicySource(Section):
+class PolicySource(DatabaseSource):
     """A file, a glob, a list of those, or a table that also says how to read them."""
 
-    file: str | list[str]
+    file: str | list[str] = Field(default_factory=list)
     sheet: str | list[str] | None = None
     query: str | None = None
 
     columns: dict[str, str] = Field(default_factory=dict)
     defaults: dict[str, Any] = Field(default_factory=dict)
     codes: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    labels: list[str] = Field(default_factory=list)
     ids_from_rows: bool = False
     control_totals: ControlTotals | None = None
 
@@ -76,7 +80,7 @@ class PolicySource(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     two_digit_years_from: int | None = Field(default=None, ge=1800, le=2400)
-    excel_dates: Literal[1900, 1904] | None = None
+    excel_dates: Literal[1900, 1904, 1960, 1970] | None = None
 
     duration_date: date | None = None
     duration_counts: Literal["exact", "completed"] = "exact"
@@ -99,6 +103,32 @@ class PolicySource(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self.straightened({})[0]._check()
+        return self
+
+    def straightened(self, choices: Mapping[str, Collection[str]]) -> tuple[Self, list[str]]:
+        """With `columns` as ours = theirs and `codes` as theirs = ours, and a note of each turn.
+
+        A pair is turned only if it makes sense that way alone. `choices` are the values that a
+        text term may have.
+        """
+        columns, codes, notes = {}, dict(self.codes), []
+        for ours, theirs in self.columns.items():
+            if ours not in READABLE and theirs in READABLE:
+                notes.append(f'policies.columns is ours = theirs: read as {theirs} = "{ours}"')
+                ours, theirs = theirs, ours
+            if ours in columns:
+                raise ValueError(f"columns: {ours} is mapped twice")
+            columns[ours] = theirs
+        for name, given in self.codes.items():
+            if name in READABLE and (turned := _turned(name, given, choices.get(name))):
+                codes[name] = turned
+                pairs = ", ".join(f"{theirs} = {ours}" for theirs, ours in turned.items())
+                notes.append(f"policies.codes.{name} is theirs = ours: read as {pairs}")
+        notes = [f"{note}, the other way round from the run file" for note in notes]
+        return self.model_copy(update={"columns": columns, "codes": codes}), notes
+
+    def _check(self) -> None:
         faults = [
             f'{table}: unknown term "{name}"{suggestion(name, READABLE)}'
             for table in ("columns", "defaults", "codes")
@@ -116,20 +146,46 @@ class PolicySource(Section):
             try:
                 setting_value(name, value)
             except ValueError:
-                faults.append(f"{place} is {value!r}; expected {expected(READABLE[name])}")
+                order = "; write each as theirs = ours" * place.startswith("codes")
+                faults.append(f"{place} is {value!r}; expected {expected(READABLE[name])}{order}")
         if "policy_id" in self.defaults:
             faults.append("policy_id cannot have a default; set ids_from_rows = true")
-        if not self.patterns() or not all(self.patterns()):
-            faults.append("file is empty")
+        if not self.connection and not (self.patterns() and all(self.patterns())):
+            faults.append("file is missing or empty; name a file, or a connection and a query")
+        faults += [
+            f"labels: {name} is a term, and is valued; rename the column if it means something else"
+            for name in self.labels
+            if name in TERMS and name not in self.columns and name not in self.columns.values()
+        ]
         if not all(text.strip() for text in self.skip_starting_with):
             faults.append("skip_starting_with has an empty text, which would skip every row")
         if faults:
             raise ValueError("\n".join(faults))
-        return self
 
     def patterns(self) -> list[str]:
         """The files and globs, as the run file names them."""
         return [self.file] if isinstance(self.file, str) else self.file
+
+
+def _turned(name: str, codes: dict[str, Any], choices: Collection[str] | None) -> dict[str, Any]:
+    """The codes the other way round if every key is a value of the term and no value is one."""
+
+    def is_ours(value: Any) -> bool:
+        if READABLE[name].type == "text":
+            return choices is not None and code(str(value)) in map(code, choices)
+        try:
+            setting_value(name, value)
+        except ValueError:
+            return False
+        return True
+
+    is_whole = READABLE[name].type == "whole"
+    turned = {
+        str(theirs): int(ours) if is_whole and re.fullmatch("[0-9]{1,9}", ours) else ours
+        for ours, theirs in codes.items()
+        if type(theirs) in (str, int) and theirs != "" and not is_ours(theirs)
+    }
+    return turned if len(turned) == len(codes) and all(map(is_ours, turned.values())) else {}
 
 
 def setting_value(name: str, value: Any) -> TermValue:

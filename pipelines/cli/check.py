@@ -38,6 +38,8 @@ def check(
     }
     found: dict[str, Mapping[str, object]] = {**book.detected, **tables.detected, "run": facts}
     rows = [(source, *fact) for source, each in found.items() for fact in each.items()]
+    if format == "table":  # as text, or the few figures would have all values aligned right
+        rows = [(source, item, _text(value)) for source, item, value in rows]
     print_rows(["source", "item", "value"], rows, format)
     for warning in input_warnings(job, tables, book):
         note(f"warning: {warning}")
@@ -45,3 +47,9 @@ def check(
         raise InputError(*book.faults.lines(), "A run would value the rest, and be incomplete.")
     if format == "table":
         say("", "No faults were found.")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, int | float):
+        return format(value, ",.2f" if isinstance(value, float) else ",")
+    return str(value)

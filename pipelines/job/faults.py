@@ -9,6 +9,7 @@ from tempfile import mkdtemp
 import polars as pl
 
 from pipelines.job.context import Job
+from pipelines.store.access import Access
 from pipelines.store.files import replacing
 from pipelines.store.parts import read_part, staged_parts
 
@@ -34,11 +35,11 @@ class Faults:
         return [*self.first, *more, f"{summary}, listed in full in {self.file}"]
 
 
-def fault_file(store: Path, run_id: str, ending: str) -> Path:
+def fault_file(store: Path, run_id: str, ending: str, access: Access | None = None) -> Path:
     """Where an attempt's faults are kept. They are no part of any published run."""
     folder = store / "faults"
     with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
+        (access or Access()).make_folder(folder)
     if not os.access(folder, os.W_OK):
         # Whoever may only read the store can still check an extract.
         folder = Path(mkdtemp(prefix="lifeval-faults-"))
@@ -47,10 +48,12 @@ def fault_file(store: Path, run_id: str, ending: str) -> Path:
 
 def write_faults(job: Job, rows_rejected: int, rows_read: int) -> Faults:
     """Writes the staged rejects to one CSV file."""
-    path = fault_file(job.request.store, job.staging.run_id, "csv")
+    # The file holds policy data, and must be no more open than the extract.
+    access = job.request.access
+    path = fault_file(job.request.store, job.staging.run_id, "csv", access)
     first: list[str] = []
     total = 0
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with replacing(path) as temporary, access.create(temporary).open("wb") as file:
         for part in map(read_part, staged_parts(job.folder, "rejects")):
             first += [_line(**row) for row in part.head(_SHOWN - len(first)).iter_rows(named=True)]
             # The file will be opened in a spreadsheet, where such text would run as a formula.

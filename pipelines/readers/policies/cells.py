@@ -17,6 +17,7 @@ from pipelines.readers.policies.other_rows import policy_rows
 from pipelines.readers.policies.table import TIDY, Table, numeric_column
 from pipelines.readers.policies.texts import compound_text, decoded, emptied, term_text
 from schemas.errors import InputError
+from schemas.manifest import FigureWarning
 from schemas.policy_source import READABLE, PolicySource
 from schemas.product import expected
 from schemas.terms import Term
@@ -24,6 +25,7 @@ from schemas.terms import Term
 _TYPED = ("whole", "number", "date")
 _PLACEHOLDER = r"(?i)^(?:[-–.?]+|n/?a|n\.a\.|none|0+|[0-9./-]*0000[0./-]*)$"
 _ROUNDED = r"^[1-9](?:[.,][0-9]+)?[Ee]\+[0-9]+$"
+_ORIGINS = "set excel_dates = 1900 or 1904 for Excel's, 1960 for SAS or Stata, or 1970 for R"
 _BEFORE_1000 = -354_285  # in days from 1970
 _UNREAD = pl.Schema({"row": pl.UInt32, "value": pl.String, "reason": pl.String})
 
@@ -135,7 +137,7 @@ class CellReader:
             if form.serials:
                 system = self._stated("excel_dates") or "1900"
                 value = pl.coalesce(value, serial_dates(text, system))
-            reason = "expected a date; if this is a day number of Excel, set excel_dates = 1900"
+            reason = f"expected a date; if this is a day number, {_ORIGINS}"
             faults.append((value.is_null() & pl.col("text").str.contains(SERIAL), reason))
             if self._source.two_digit_years_from is None:
                 faults.append((pl.col("short_year"), forms.SHORT_YEAR))
@@ -170,9 +172,12 @@ class CellReader:
             form = self._forms[term.name]
         if any(sort.startswith(("not", "two")) for sort in seen.counts):
             self._table.detected[f"form of {term.name}"] = str(form)
+        if self._source.excel_dates:
+            form = replace(form, serials=True)
         if form.serials and seen.counts["serial"]:
             system = self._stated("excel_dates") or "1900"
-            self._table.detected[f"form of {term.name}"] = f"day numbers of Excel, from {system}"
+            whose = " of Excel" * (system in ("1900", "1904"))
+            self._table.detected[f"form of {term.name}"] = f"day numbers{whose}, from {system}"
         return form
 
     @cached_property
@@ -199,12 +204,16 @@ class CellReader:
         else:
             form = forms.decide(column, columns, self._table.comma_separated)
         if self._source.excel_dates is None and forms.holds_serials(column):
+            first = pl.Series([column.first["long serial"][1]])
+            day = serial_dates(first, self._stated("excel_dates") or "1900")[0]
             self._table.warnings.append(
-                f"{self._table.name} {column.place('long serial')} and the like are read as day "
-                "numbers of Excel; set excel_dates = 1900 or 1904 to confirm it"
+                FigureWarning(
+                    f"{self._table.name} {column.place('long serial')} and the like are read as "
+                    f"day numbers of Excel, this one as {day}; {_ORIGINS}"
+                )
             )
             return replace(form, serials=True)
-        return replace(form, serials=self._source.excel_dates is not None)
+        return form
 
     def _survey(self) -> list[Evidence]:
         terms = [READABLE[name] for name in self._layout.terms if READABLE[name].type in _TYPED]

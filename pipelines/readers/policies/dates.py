@@ -11,6 +11,15 @@ import polars as pl
 ORDERS = ("dmy", "mdy", "ymd")
 # Excel's day numbers for the years 1902 to 2173.
 SERIAL = r"^[1-9][0-9]{2,4}(?:[.,][0-9]+)?$"
+# From 1960 or 1970, a date of birth may be negative. 0 more often stands for an empty cell.
+_SIGNED_SERIAL = r"^-?[1-9][0-9]{0,4}(?:[.,]0+)?$"
+# Excel's two systems, that of SAS and Stata, and R's.
+DAY_ZERO = {
+    "1900": date(1899, 12, 30),
+    "1904": date(1904, 1, 1),
+    "1960": date(1960, 1, 1),
+    "1970": date(1970, 1, 1),
+}
 
 # Languages in which one name means another month, as listopad does, are left out.
 _MONTHS = (
@@ -51,10 +60,10 @@ def read_dates(cells: pl.Series, years_from: int) -> pl.DataFrame:
 
 
 def serial_dates(cells: pl.Series, system: str) -> pl.Series:
-    """Excel's day numbers as dates; null for any other cell."""
-    days = cells.str.extract(SERIAL, 0).str.extract("^([0-9]+)").cast(pl.Int32)
-    zero = date(1904, 1, 1) if system == "1904" else date(1899, 12, 30)
-    return (days + (zero - date(1970, 1, 1)).days).cast(pl.Date)
+    """Day numbers as dates; null for any other cell."""
+    form = SERIAL if system in ("1900", "1904") else _SIGNED_SERIAL
+    days = cells.str.extract(form, 0).str.extract("^(-?[0-9]+)").cast(pl.Int32)
+    return (days + (DAY_ZERO[system] - date(1970, 1, 1)).days).cast(pl.Date)
 
 
 @lru_cache(maxsize=100_000)

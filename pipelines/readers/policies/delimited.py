@@ -33,7 +33,7 @@ class Dialect:
 def blocks(chunks: Iterable[bytes], first_line: int, dialect: Dialect) -> Iterator[pl.DataFrame]:
     """The rows of UTF-8 text from `first_line` on."""
     line, open_row = first_line, b""
-    for data in _whole_lines(chunks, first_line - 1, dialect.name):
+    for data in whole_lines(chunks, first_line - 1, dialect.name):
         block = None if open_row else _regular(data, line, dialect)
         if block is not None:
             line += block.height
@@ -56,7 +56,8 @@ def blocks(chunks: Iterable[bytes], first_line: int, dialect: Dialect) -> Iterat
         raise _unclosed(dialect.name, line)
 
 
-def _whole_lines(chunks: Iterable[bytes], skip: int, name: str) -> Iterator[bytes]:
+def whole_lines(chunks: Iterable[bytes], skip: int, name: str) -> Iterator[bytes]:
+    """The text after its first `skip` lines, in pieces that end with a line."""
     rest = b""
     for chunk in chunks:
         start = 0

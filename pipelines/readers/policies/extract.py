@@ -1,6 +1,6 @@
 """A policy extract, in one or more files, as batches of typed rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Self
@@ -12,10 +12,12 @@ from pipelines.readers.policies.opening import open_tables
 from pipelines.readers.policies.rows import Batch, RowReader
 from pipelines.readers.policies.table import Table
 from pipelines.readers.policies.totals import check_control_totals
+from pipelines.readers.policies.unused import unused_columns
 from schemas.errors import InputError
+from schemas.manifest import COLUMNS, NOT_USED
 from schemas.policy_source import READABLE, STAND_INS, PolicySource
 from schemas.run_file import RunFile
-from schemas.terms import ORIGIN
+from schemas.terms import MAX_LIVES, ORIGIN, of_life
 
 __all__ = ["Batch", "Extract"]
 
@@ -23,6 +25,7 @@ __all__ = ["Batch", "Extract"]
 class Extract:
     """The policies in `files`, each a name for messages and a path.
 
+    `grouped` are the columns that reports use, and `choices` what the run lets a text term be.
     `detected` says how each file was read. It and `warnings` are complete once `batches` is done.
     """
 
@@ -33,11 +36,13 @@ class Extract:
         valuation_date: date,
         batch_rows: int,
         required: Sequence[str] = (),
+        grouped: Collection[str] = (),
+        choices: Mapping[str, Collection[str]] | None = None,
     ) -> None:
-        self._source, self._files, self._required = source, files, required
+        self._source, self.warnings = source.straightened(choices or {})
+        self._files, self._required, self._grouped = files, required, grouped
         self._valuation_date, self._batch_rows = valuation_date, batch_rows
         self.detected: dict[str, dict[str, str]] = {}
-        self.warnings: list[str] = []
 
     @classmethod
     def of(cls, run: RunFile, files: list[tuple[str, Path]]) -> Self:
@@ -53,7 +58,8 @@ class Extract:
         required = [
             name for name in ("issue_date", "sum_assured", "entry_age") if name not in given
         ]
-        return cls(source, files, run.valuation_date, run.execution.batch_rows, required)
+        day, batch_rows = run.valuation_date, run.execution.batch_rows
+        return cls(source, files, day, batch_rows, required, run.report.group_by, _choices(run))
 
     def batches(self) -> Iterator[Batch]:
         """Every row of every file, in order and with the same columns.
@@ -83,6 +89,11 @@ class Extract:
             faults.append(f"policies: amounts are in several currencies, {places}")
         if faults:
             raise InputError(*faults)
+        layouts = (layout for _, layout in tables)
+        doubts, unused = unused_columns(layouts, self._source.labels, self._grouped)
+        self.warnings += doubts
+        if unused:
+            self.detected[COLUMNS] = {NOT_USED: ", ".join(unused)}
         if self._source.control_totals:
             self.detected["control totals"] = check_control_totals(
                 self._source.control_totals, tallies
@@ -119,6 +130,17 @@ class Extract:
         terms = {name: term.dtype for name, term in READABLE.items() if name in names}
         extras = {name: pl.String() for _, layout in tables for name in layout.extras}
         return {**ORIGIN, **terms, **extras}
+
+
+def _choices(run: RunFile) -> dict[str, Collection[str]]:
+    causes = [pair for basis in run.bases.values() for pair in basis.causes().items()]
+    sexes = {sex for _, tables in causes if isinstance(tables, dict) for sex in tables}
+    return {
+        "product": run.products,
+        **dict.fromkeys(("basis", "reserve_basis"), run.bases),
+        "exit_cause": {"surrender", "lapse", *(cause for cause, _ in causes)},
+        **{of_life("sex", life): sexes for life in range(1, MAX_LIVES + 1)},
+    }
 
 
 def _conformed(rows: pl.DataFrame, schema: dict[str, pl.DataType]) -> pl.DataFrame:

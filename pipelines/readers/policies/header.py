@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from pipelines.readers.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from pipelines.readers.policies.table import Table, cell_column
@@ -78,13 +77,6 @@ def lay_out(table: Table, source: PolicySource, required: Sequence[str]) -> Layo
     if faults:
         raise InputError(*(f"{table.name}: {fault}" for fault in faults))
     layout = Layout(terms, _extras(headings, terms), headings)
-    absent = {key(name): name for name in TERMS if name not in (*terms, *source.defaults)}
-    for column in layout.extras.values():
-        for near in get_close_matches(key(headings[column]), absent, n=1, cutoff=0.87):
-            table.warnings.append(
-                f'{table.name}: column "{headings[column]}" is not valued; if it is '
-                f"{absent[near]}, rename it or map it under [policies.columns]"
-            )
     renamed = [f"{name} = {headings[c]}" for name, c in terms.items() if headings[c] != name]
     for item, names in (("columns matched", renamed), ("extra columns", list(layout.extras))):
         if names:

@@ -1,4 +1,4 @@
-"""Opening a text file: its encoding, separator and header, and a Prophet file's declarations."""
+"""Opening a text file: its encoding, separator and header."""
 
 import csv
 import re
@@ -9,9 +9,9 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.readers.limits import MAX_ROW_BYTES, MAX_TITLE_ROWS, MB
-from pipelines.readers.policies import delimited
+from pipelines.readers.policies import delimited, prophet
 from pipelines.readers.policies.header import known_in, known_keys, no_header, note_titles
-from pipelines.readers.policies.table import BROKEN, TIDY, Table, cell_column
+from pipelines.readers.policies.table import Table
 from pipelines.readers.text import Encoding, detect_encoding, utf8_blocks
 from schemas.errors import InputError
 from schemas.policy_source import PolicySource
@@ -38,8 +38,9 @@ def open_text(name: str, path: Path, source: PolicySource) -> Table:
 
     def blocks() -> Iterator[pl.DataFrame]:
         chunks = utf8_blocks(path, name, encoding, BLOCK_BYTES)
-        found = delimited.blocks(chunks, start + used + 1, dialect)
-        return map(_model_points, found) if is_prophet else found
+        rows = prophet.above(chunks, footer) if footer else chunks
+        found = delimited.blocks(rows, start + used + 1, dialect)
+        return map(prophet.model_points, found) if is_prophet else found
 
     detected = {
         "format": "Prophet model points" if is_prophet else "text",
@@ -54,8 +55,11 @@ def open_text(name: str, path: Path, source: PolicySource) -> Table:
         )
     table.comma_separated = delimiter == ","
     above = [(index + 1, _row_at(lines, index, delimiter)[0]) for index in range(start)]
+    footer = None
     if is_prophet:
-        _note_declarations(table, [row for _, row in above if row])
+        prophet.note_declarations(table, [row for _, row in above if row])
+        text = utf8_blocks(path, name, encoding, BLOCK_BYTES)
+        footer = prophet.find_footer(table, text, start + used + 1, dialect)
     note_titles(table, start + 1, [] if is_prophet or source.header_row else above)
     return table
 
@@ -105,6 +109,11 @@ def _find_header(name: str, lines: list[str], source: PolicySource) -> tuple[str
     first = next((line for line in lines[starts[0] :] if line.strip()), "")
     if first.lstrip().startswith(("<", "{", "[")):
         raise InputError(f"{name}: this is HTML, XML or JSON; save the policies as CSV or xlsx")
+    if not source.delimiter and _is_fixed_width(lines[starts[0] :], known):
+        raise InputError(
+            f"{name}: this is fixed-width text, whose columns are lined up and not parted by a "
+            "comma, semicolon, tab or bar; save the policies as CSV"
+        )
     raise no_header(name, first.split(max(delimiters, key=first.count)), source)
 
 
@@ -126,29 +135,14 @@ def _dialect(
     return delimited.Dialect(name, delimiter, columns, least, most)
 
 
-def _note_declarations(table: Table, rows: list[list[str]]) -> None:
-    declared = {row[0].strip().upper(): [cell.strip() for cell in row[1:]] for row in rows}
-    table.stated["decimal"] = "."
-    count = next(iter(declared.get("NUMLINES", [])), "")
-    if re.fullmatch(r"[0-9]{1,18}", count):
-        table.stated_rows = int(count)
-    orders = {
-        "".join(dict.fromkeys(re.findall("[dmy]", kind[1:].lower())))
-        for kind in declared.get("VARIABLE_TYPES", [])
-        if kind.startswith("D")
-    }
-    if len(orders) == 1 and orders <= {"dmy", "mdy", "ymd"}:
-        table.stated["date_order"] = orders.pop()
-
-
-def _model_points(block: pl.DataFrame) -> pl.DataFrame:
-    """Without the first column, where * marks a model point, & a second header and ## the end."""
-    mark = pl.col(cell_column(0)).str.strip_chars().fill_null("")
-    unmarked = pl.when(mark != "*").then(pl.lit("a model point's line must start with *"))
-    block = block.filter((mark != "&") & ~mark.str.starts_with("##")).with_columns(
-        pl.coalesce(unmarked, BROKEN if BROKEN in block else None).alias(BROKEN)
-    )
-    columns = range(1, len(block.drop("line", BROKEN, TIDY, strict=False).columns))
-    return block.select(
-        *(pl.col(cell_column(i)).alias(cell_column(i - 1)) for i in columns), "line", BROKEN
+def _is_fixed_width(lines: list[str], known: set[str]) -> bool:
+    """Whether spaces part the headings, or else all lines are of one length with no separator."""
+    filled = [line.rstrip("\r\n") for line in lines if line.strip()]
+    if any(known_in(re.split(r" {2,}", line), known) > 1 for line in filled):
+        return True
+    if filled and known_in(filled[0].split(), known) > 1:
+        return True
+    parted = any(sign in line for line in filled for sign in _DELIMITERS)
+    return (
+        len(filled) > 1 and not parted and len(set(map(len, filled))) == 1 and len(filled[0]) > 20
     )

@@ -6,6 +6,7 @@ import polars as pl
 
 from pipelines.readers.policies.table import Table
 from schemas.errors import InputError
+from schemas.manifest import FigureWarning
 from schemas.policy_source import ControlTotals
 
 _KINDS = {
@@ -45,6 +46,7 @@ class Tally:
                         line,
                         f"the totals row has a sum_assured of {stated:,.2f}, but the policies "
                         f"above it add up to {self.sum_assured:,.2f}; rows may be missing",
+                        stated - self.sum_assured,
                     )
                 totals.append(line)
                 self._since_subtotal = 0.0
@@ -84,9 +86,10 @@ class Tally:
             count, first = self._others.get(kind, (0, []))
             self._others[kind] = count + len(lines), (first + lines)[:_LINES_SHOWN]
 
-    def _warn(self, line: int, text: str) -> None:
+    def _warn(self, line: int, text: str, amount: float | None = None) -> None:
         if len(self._table.warnings) < _MAX_WARNINGS:
-            self._table.warnings.append(f"{self._table.name} line {line}: {text}")
+            text = f"{self._table.name} line {line}: {text}"
+            self._table.warnings.append(text if amount is None else FigureWarning(text, amount))
 
 
 def check_control_totals(stated: ControlTotals, tallies: list[Tally]) -> dict[str, str]:

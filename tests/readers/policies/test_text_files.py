@@ -226,12 +226,50 @@ def test_a_prophet_file_with_a_line_missing_or_unmarked(read):
     assert found.places() == [(7, "008", None, None)]
 
 
+POINTS = '!,POLICY_ID,ENTRY_AGE,SUM_ASSURED\n*,"X1",40,1000\n*,"X2",45,2000\n'
+FOOTER = "Written by the extract job, batch 7, night run, ok\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        POINTS + FOOTER,
+        POINTS + '\n##END##\nA stray " mark\nTotals,2,85,3000\n',
+        "NUMLINES,2\n" + POINTS + "Totals,2,85,3000",
+    ],
+)
+def test_model_points_end_at_a_footer(read, small_blocks, content):
+    found = read(content)
+    assert (found["sum_assured"], found.places(), found.warnings) == ([1000, 2000], [], [])
+
+
+def test_a_table_in_the_footer_is_not_valued_and_the_run_says_so(read):
+    found = read(POINTS + "\n" + FOOTER + POINTS)
+    assert found["sum_assured"] == [1000, 2000]
+    assert found.warnings[0].startswith("p.csv line 7: not read, nor any later line marked * (2 ")
+
+
+@pytest.mark.parametrize("rest", [FOOTER + '*,"X4",50,4000\n', '"X3",50,3000\n', 'x,"X3",50,3000'])
+def test_a_damaged_line_does_not_end_the_model_points(read, rest):
+    found = read(POINTS + rest)
+    assert found["line"][2:] == [4, 5][: len(rest.splitlines())]
+    assert [place[0] for place in found.places()] == [4]
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
         (b"", "the file is empty"),
         (A + B, "found no header"),
-        ("policy_id  sum_assured\nA          100\n", "found no header"),
+        ("policy_id  sum_assured\nA          100\n", "fixed-width text"),
+        ("A0000120200101040000100000\nA0000220210101045000200000\n", "fixed-width text"),
+        (b"<stata_dta><header>\0", "a Stata data set; save"),
+        (b"r\x02\x01\x00\x06\x00", "a Stata data set; save"),
+        (b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!\0", "a SAS transport file"),
+        (bytes(12) + b"\xc2\xea\x81\x60", "a SAS data set"),
+        (b"$FL2@(#) IBM SPSS\0", "an SPSS data file"),
+        (b"RDX3\nX\n\0", "an R data file"),
+        (b"X\n\0\0\0\3", "an R data file"),
         ("<html><table></table></html>", "HTML"),
         (gzip.compress(b"policy_id"), "gzip"),
         (bytes(range(256)), "not a text file"),
