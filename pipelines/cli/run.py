@@ -72,6 +72,8 @@ def _show(published: "Published", store: Path, format: Format) -> None:
     newest = list_runs(store)[-1]
     report = run.folder / "report.html"
     notes = [f"warning: {warning}" for warning in manifest.warnings]
+    if manifest.unused_columns:
+        notes.append(f"Columns of the extract that are not used: {manifest.unused_columns}.")
     if published.faults:
         notes += published.faults.lines()
     if published.reused:
@@ -99,9 +101,13 @@ def _show(published: "Published", store: Path, format: Format) -> None:
     say(f"Valuation at {manifest.valuation_date}", "")
     amount = manifest.currency or "Amount"
     print_rows(["Total", amount], headline(manifest), decimals={amount: 2})
+    if manifest.tables_read:
+        say("")
+        print_rows(["Table", "Heading read", "Rate"], manifest.tables_read)
     say(
         "",
         f"{coverage(manifest)} All {len(manifest.controls)} controls passed.",
+        *filter(None, [manifest.recalculation]),
         f"Run:     {run.run_id}",
         f"Report:  {report}",
         f"Newest manifest hash: {newest.manifest_sha256}",

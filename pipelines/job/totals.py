@@ -19,11 +19,24 @@ HEADLINE = {
     "gain_expenses": "Expense gain",
     "booked_gain": "Booked gain",
 }
+# What leads from the booked gain to the result of a run that has a previous one.
+_CHARGES = {
+    "corrections": "less corrections of the opening reserve",
+    "basis_changes": "less changes of basis or method",
+    "late_claims": "less late claims",
+}
 
 
 def headline(manifest: Manifest) -> list[tuple[str, float]]:
-    """Each figure's name in words, and its amount."""
-    return [(label, manifest.totals[name]) for name, label in HEADLINE.items()]
+    """Each figure's name in words, and its amount. The period's result comes first."""
+    totals, result = manifest.totals, manifest.result
+    figures = [] if result is None else [("Result of the period", result)]
+    figures += [(label, totals[name]) for name, label in HEADLINE.items()]
+    if manifest.previous_run and result is not None:
+        figures += [(label, totals[name]) for name, label in _CHARGES.items()]
+        if absent := totals["absent_reserve"]:
+            figures.append(("Apart: reserve of absent policies", absent))
+    return figures
 
 
 def coverage(manifest: Manifest) -> str:

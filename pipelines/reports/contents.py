@@ -26,8 +26,10 @@ class Contents:
 def _outline(manifest: Manifest) -> dict[str, list[Query | Table]]:
     groups = dict.fromkeys(manifest.run_file.get("report", {}).get("group_by", []))
     change = accounts.CHANGE_SINCE_PREVIOUS if manifest.previous_run else accounts.CHANGE
+    # Without a previous run the result is the gain.
+    result = [accounts.RESULT] if manifest.previous_run and manifest.result is not None else []
     outline: dict[str, list[Query | Table]] = {
-        "Summary": [accounts.KEY_FIGURES, change, accounts.gain_by_source(manifest)],
+        "Summary": [accounts.KEY_FIGURES, *result, accounts.gain_by_source(manifest), change],
         "Reserves": [
             accounts.BY_PRODUCT,
             accounts.BY_BASIS,
@@ -43,11 +45,20 @@ def _outline(manifest: Manifest) -> dict[str, list[Query | Table]]:
         ],
         "Premiums": [accounts.PREMIUM_SPLIT],
         "Gain": [accounts.GAIN_BY_PRODUCT, accounts.TECHNICAL_GAIN, accounts.GAIN_BY_CAUSE],
-        "Actual against expected": [*analyses.EXPERIENCE],
+        "Actual against expected": [
+            analyses.EXPERIENCE[0],
+            analyses.LATE_DEATHS,
+            *analyses.EXPERIENCE[1:],
+        ],
         "Sensitivities": [analyses.SENSITIVITIES],
         "Run-off": [analyses.RESERVE_RUN_OFF, analyses.CASH_RUN_OFF, analyses.CASH_FLOWS],
         "Risk": [analyses.CLAIMS, analyses.CAPITAL, analyses.RISK, analyses.LARGEST_RISKS],
-        "Assumptions": [record.bases(manifest), record.MORTALITY, record.products(manifest)],
+        "Assumptions": [
+            record.bases(manifest),
+            record.tables_read(manifest),
+            record.MORTALITY,
+            record.products(manifest),
+        ],
         "Data quality": [
             record.row_counts(manifest),
             record.REJECTS,

@@ -2,7 +2,7 @@
 
 from pipelines.reports.contents import Contents
 from pipelines.reports.formats import counted, rough, shown, visible
-from pipelines.reports.queries import accounts, analyses, record
+from pipelines.reports.queries import analyses, record
 from pipelines.reports.tables import HALF_CENT
 
 
@@ -18,28 +18,24 @@ def alarms(contents: Contents) -> list[str]:
     return found
 
 
-def restatement(contents: Contents) -> float:
-    """This period's opening reserve less what the previous run booked."""
-    if not contents.manifest.previous_run:
-        return 0.0
-    steps = [amount for _, amount in contents.rows(accounts.CHANGE_SINCE_PREVIOUS)[1:3]]
-    return float(sum(steps)) if abs(sum(steps)) >= HALF_CENT else 0.0
+def at_stake(contents: Contents) -> list[tuple[str, float | None]]:
+    """The warnings that touch a figure, the largest amount first, and that amount if known."""
+    stakes = contents.manifest.at_stake
+    ranked = sorted(stakes, key=lambda text: -abs(stakes[text] or 0))
+    # The page has no room for the pointer to a view, which Data quality gives.
+    return [
+        (visible(text.rpartition("; see the view ")[0] or text), stakes[text]) for text in ranked
+    ]
 
 
 def notices(contents: Contents) -> list[str]:
-    """What qualifies the figures."""
+    """What else qualifies the figures."""
     manifest = contents.manifest
-    found = [
-        f"{counted(policies, 'policy is', 'policies are')} missing since the previous run, with no "
-        f"exit recorded. That released {rough(reserve)} of reserve."
-        for policies, reserve in contents.rows(record.MISSING_TOTAL)
-    ]
-    if restated := restatement(contents):
-        after = manifest.totals["booked_gain"] - restated
+    found = []
+    if manifest.result is None:
         found.append(
-            "Corrections and changes of basis restated the opening reserve by "
-            f"{'+' if restated > 0 else ''}{rough(restated)}. After that, the period's result is a "
-            f"{'gain' if after >= 0 else 'loss'} of {rough(abs(after))}."
+            "The release that made this run did not work out late claims, so its result is not "
+            "known. Value the date again to get it."
         )
     for cause, actual, *_, upper in contents.rows(analyses.EXPERIENCE[0]):
         if cause == "death" and not actual and upper is not None and upper < 1:
@@ -49,13 +45,13 @@ def notices(contents: Contents) -> list[str]:
             )
     if differing := sum(row[1] for row in contents.rows(record.PREMIUM_DIFFERENCES)):
         found.append(f"{counted(differing, 'premium differs', 'premiums differ')} from the tariff.")
-    settings = manifest.run_file
-    if settings.get("actual_expenses") is None and abs(manifest.totals["loadings"]) >= HALF_CENT:
-        found.append("No actual expenses were given, so all cost loadings count as gain.")
-    if all(each.get("earned_rate") is None for each in (settings, *settings["bases"].values())):
-        found.append("No earned rate was given, so there is no gain from interest.")
-    if manifest.warnings:
-        warnings = counted(len(manifest.warnings), "warning is", "warnings are")
+    if manifest.unused_columns:
+        found.append(
+            f"Columns of the extract that are not used: {visible(manifest.unused_columns)}."
+        )
+    if others := len(set(manifest.warnings) - set(manifest.at_stake)):
+        more = "more " * bool(manifest.at_stake)
+        warnings = counted(others, f"{more}warning is", f"{more}warnings are")
         found.append(f"{warnings} listed under Data quality.")
     return found
 
@@ -72,6 +68,9 @@ def outlook(contents: Contents) -> list[str]:
                 f"There {'was' if actual == 1 else 'were'} {counted(actual, 'death', 'deaths')} "
                 f"against {shown(expected, 'number')} expected, which is {verdict}."
             )
+    if late := sum(deaths for _, deaths, _ in contents.rows(analyses.LATE_DEATHS)):
+        deaths = counted(abs(late), "death before the period was", "deaths before the period were")
+        found.append(f"{deaths} {'reported late' if late > 0 else 'taken back'}.")
     for name, _, change, _ in contents.rows(analyses.SENSITIVITIES)[:1]:
         if change >= HALF_CENT:
             found.append(

@@ -48,7 +48,7 @@ def render_page(contents: Contents, summary: Summary) -> str:
         lstrip_blocks=True,
         optimized=False,  # the template is used once
     )
-    environment.filters["visible"] = visible
+    environment.filters.update(visible=visible, shown=shown)
     return environment.get_template("report.html.j2").render(
         summary=summary,
         run_id=contents.manifest.run_id,

@@ -8,6 +8,7 @@ from pipelines.reports.contents import Contents
 from pipelines.reports.formats import counted, day, rough, visible
 from pipelines.reports.queries import accounts
 from pipelines.reports.tables import Unit
+from schemas.manifest import Manifest
 
 # Below this booked reserve, whole units would hide too much.
 _SMALL_BOOK = 10_000
@@ -21,11 +22,13 @@ class Summary:
     subtitle: str
     figures: list[tuple[str, str, str]]
     alarms: list[str]
+    at_stake: list[tuple[str, float | None]]
     notices: list[str]
     outlook: list[str]
     controls: str
     money: Unit
     rounding: str
+    result: float | None
 
 
 def summarise(contents: Contents) -> Summary:
@@ -36,7 +39,6 @@ def summarise(contents: Contents) -> Summary:
     change, currency = booked - before, visible(manifest.currency)
     share = f"{change / before:+z.1%} ".replace("-", "−") if before > 0 else ""
     since = "on the previous run" if manifest.previous_run else "in the period"
-    restated = ", before restatements" if findings.restatement(contents) else ""
     money: Unit = "money" if max(abs(booked), abs(before)) >= _SMALL_BOOK else "cents"
     passed = sum(control.passed for control in manifest.controls)
     start = manifest.opening_date + timedelta(days=1)
@@ -44,18 +46,29 @@ def summarise(contents: Contents) -> Summary:
         title=visible(manifest.run_file.get("report", {}).get("title") or "Valuation report"),
         subtitle=f"Valuation at {day(manifest.valuation_date)}, for the period from {day(start)}",
         figures=[
+            _result(manifest, gain),
             ("Booked reserve", rough(booked), currency),
             ("Change", f"{'+' if change > 0 else ''}{rough(change)}", share + since),
-            ("Gain" if gain >= 0 else "Loss", rough(abs(gain)), "in the period" + restated),
             ("Policies in force", f"{policies:,}", "at the valuation date"),
         ],
         alarms=findings.alarms(contents),
+        at_stake=findings.at_stake(contents),
         notices=findings.notices(contents),
         outlook=findings.outlook(contents),
         controls=f"{passed} of {counted(len(manifest.controls), 'control', 'controls')} passed. "
-        f"{manifest.rows_valued:,} of {counted(manifest.rows_read, 'row', 'rows')} valued.",
+        f"{manifest.rows_valued:,} of {counted(manifest.rows_read, 'row', 'rows')} valued. "
+        f"{visible(manifest.recalculation)}".strip(),
         money=money,
+        result=manifest.result,
         rounding=f"Amounts are {f'in {currency}, ' if currency else ''}rounded to "
         f"{'whole units' if money == 'money' else 'two decimals'}, so a total may differ slightly "
         "from the sum of the figures shown.",
     )
+
+
+def _result(manifest: Manifest, gain: float) -> tuple[str, str, str]:
+    if manifest.result is None:
+        return "Gain", rough(gain), "before corrections, changes of basis and late claims"
+    kind = "a gain" if manifest.result >= 0 else "a loss"
+    after = ", after corrections, changes of basis and late claims" * bool(manifest.previous_run)
+    return "Result of the period", rough(manifest.result), kind + after

@@ -9,12 +9,13 @@ import xlsxwriter
 from pipelines.reports.contents import Contents
 from pipelines.reports.formats import FORMATS, shown, visible
 from pipelines.reports.summary import Summary
-from pipelines.reports.tables import Row, Table, Unit
+from pipelines.reports.tables import Query, Row, Table, Unit, table_of
 
 _NAVY = "#1D3F5E"
 _STYLES: dict[str, dict[str, Any]] = {
     "": {},
     "title": {"bold": True, "font_size": 16, "font_color": _NAVY},
+    "result": {"bold": True, "font_size": 14, "font_color": _NAVY},
     "caption": {"bold": True, "font_size": 12, "font_color": _NAVY},
     "note": {"italic": True, "font_color": "#5A6875"},
     "alarm": {"bold": True, "font_color": "#B3402F"},
@@ -91,8 +92,8 @@ def render_workbook(contents: Contents, summary: Summary) -> bytes:
             writer.line(summary.subtitle + (f"; amounts in {currency}" if currency else ""), "note")
             for alarm in summary.alarms:
                 writer.line(alarm, "alarm")
-            for text in [] if index else [summary.controls, *summary.notices, *summary.outlook]:
-                writer.line(text)
+            if not index:
+                _first_page(writer, summary)
             # A plot's many points would push the short tables out of sight.
             for table in sorted(tables, key=lambda table: table.query.plotted):
                 _table(writer, table)
@@ -104,6 +105,16 @@ def render_workbook(contents: Contents, summary: Summary) -> bytes:
                 writer.cells([query.title, query.text], ["text", "text"], "cell")
         writer.finish()
     return file.getvalue()
+
+
+def _first_page(writer: _Writer, summary: Summary) -> None:
+    if summary.result is not None:
+        writer.cells(["Result of the period", summary.result], ["text", "money"], "result")
+    for text in (summary.controls, *summary.notices, *summary.outlook):
+        writer.line(text)
+    if summary.at_stake:
+        query = Query("Warnings that touch a figure", units={"At stake": "cents"})
+        _table(writer, table_of(query, ["Warning", "At stake"], summary.at_stake))
 
 
 def _table(writer: _Writer, table: Table) -> None:

@@ -37,7 +37,13 @@ def amounts(page, title):
 
 def test_the_first_page_gives_the_reserve_its_change_and_the_gain(run):
     page = Page(run.folder)
-    for words in ("1.52 million", "+280,000", "+22.6% in the period", "Loss34,300", "force4"):
+    for words in (
+        "1.52 million",
+        "+280,000",
+        "+22.6% in the period",
+        "Result of the period−34,300a loss",
+        "force4",
+    ):
         assert words in page.text
     assert re.search(r"(\d+) of \1 controls passed. 3 of 3 rows valued", page.text)
     assert "incomplete" not in page.text.lower()
@@ -70,8 +76,10 @@ def test_costs_part_the_booked_figures_from_the_net_ones(tmp_path):
     assert page.tables["Reserves by product"][2][:3] == ["A", "49,000", "38,800"]
     assert amounts(page, "Movement of the net premium reserve")[-1] == "100,000"
     assert amounts(page, "Gain by source")[-2:] == ["2,500", "2,500"]
-    assert "No actual expenses were given" in page.text
-    assert "No earned rate was given" in page.text
+    stakes = page.tables["Warnings that touch a figure"][1:]
+    assert [amount for _, amount in stakes] == ["2,500.00", "not known"]
+    assert "actual_expenses is not given" in stakes[0][0]
+    assert "no earned_rate is given" in stakes[1][0]
 
 
 def test_confidence_limits_are_those_of_a_poisson_count(tmp_path):
@@ -81,7 +89,7 @@ def test_confidence_limits_are_those_of_a_poisson_count(tmp_path):
     _, (_, actual, expected, *ratios) = values(workbook_tables(run.folder)["Exits by cause"])
     assert (actual, expected) == pytest.approx((10, 200 * 0.00995017))  # q = 1 - exp(-0.01)
     # Garwood's exact 95% limits for a count of 10 are 4.795 and 18.39.
-    assert [ratio * expected for ratio in ratios] == pytest.approx([10, 4.795, 18.39], abs=0.01)
+    assert [ratio * expected for ratio in ratios] == pytest.approx([10, 4.795, 18.39], abs=5e-4)
     assert "10 deaths against 2.0 expected, which is more than chance" in Page(run.folder).text
 
 

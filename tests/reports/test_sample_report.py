@@ -10,7 +10,8 @@ from pipelines.cli.main import execute
 from pipelines.store.views import connect
 from tests.reports.reading import Page, values, workbook_tables
 
-FROM_THE_MANIFEST = {"Bases", "Products", "This run", "How the files were read"}
+FROM_THE_MANIFEST = {"Bases", "Products", "This run", "How the files were read", "Tables"}
+FROM_THE_MANIFEST |= {"Warnings that touch a figure"}
 
 
 @pytest.fixture(scope="module")
@@ -103,14 +104,38 @@ def test_the_report_finds_every_change_that_the_sample_plants(sample_run, page):
         assert found("premium_differences") == planted("office premium") != set()
     steps = [row[0] for row in page.tables["From the previous run to this period's opening"]]
     assert [step.split()[1] for step in steps[-4:-1]] == ["mortality", "interest", "reserving"]
-    assert "2 policies are missing" in page.text
+    assert "2 policies of the previous run vanished" in page.text
     assert "6 premiums differ from the tariff" in page.text
+
+
+def test_the_first_page_leads_with_the_result(sample_run, page, sheets):
+    totals, result = sample_run.manifest.totals, sample_run.manifest.result
+    # The three late exits, from a valuation of the 2025 extract at the end of 2024.
+    assert totals["late_claims"] == pytest.approx(32_000 + 24_382.59 + 23_459.22, abs=0.01)
+    restated = totals["opening_booked_reserve"] - sheets["How the booked reserve changed"][1][1]
+    vanished = sheets["All missing policies"][1][1]
+    by_hand = totals["booked_gain"] - restated - vanished - totals["late_claims"]
+    assert result == pytest.approx(by_hand, abs=1e-4)
+    assert sheets["The period's result"][-1][1] == pytest.approx(result, abs=1e-4)
+    assert page.text.index(f"Result of the period{result:,.0f}") < page.text.index("Booked reserve")
+    assert "1 death before the period was reported late" in page.text
+    with connect(sample_run) as connection:
+        assert connection.execute("SELECT result FROM runs").fetchall() == [(result,)]
+
+
+def test_the_products_are_in_words(page):
+    terms = dict(page.tables["Products"][1:])
+    assert terms["ENDOWMENT"].startswith("Endowment; ")
+    assert "% of the sum" in terms["ENDOWMENT"]
+    assert not any("=" in text for text in terms.values())
 
 
 def test_the_sample_is_believable(sample_run, sheets):
     manifest = sample_run.manifest
     assert manifest.complete
-    assert [warning for warning in manifest.warnings if "vanished" not in warning] == []
+    vanished, repriced = manifest.warnings  # both are planted
+    assert "vanished" in vanished
+    assert "repriced from issue" in repriced
     assert sheets["Exits by cause"][1][3] == pytest.approx(1, abs=0.1)
     assert [row[0] for row in sheets["Exits by cause"][1:] if row[1]] == [
         "death",

@@ -1,7 +1,8 @@
 """Reserves, their movement, premiums and gains."""
 
 from pipelines.reports.tables import HALF_CENT, Chart, Query
-from pipelines.store.views import identifier
+from pipelines.store.views import identifier, literal
+from schemas.analyses import ABSENT_STEPS, BASIS_STEPS, CORRECTION_STEPS
 from schemas.manifest import Manifest
 
 _WATERFALL = Chart("waterfall", ("Amount",))
@@ -56,12 +57,30 @@ _PERIOD = {
     "Policies that ended": f"{_CHANGE} FILTER (NOT new_business AND NOT {_STAYED})",
     "Booked reserve": "sum(booked_reserve)",
 }
-_BASIS_STEPS = "'changed_mortality', 'changed_interest', 'changed_method'"
+
+
+def _moved(steps: tuple[str, ...]) -> str:
+    return f"(SELECT sum(amount) FROM bridge WHERE step IN ({', '.join(map(literal, steps))}))"
+
+
 _SINCE = {
-    "Booked by the previous run": "step = 'previous_closing'",
-    "Corrections and other changes": f"step NOT IN ('previous_closing', 'opening', {_BASIS_STEPS})",
-    "Changes of basis or method": f"step IN ({_BASIS_STEPS})",
+    "Booked by the previous run": _moved(("previous_closing",)),
+    "Policies no longer in the extract": _moved(ABSENT_STEPS),
+    "Corrections": _moved(CORRECTION_STEPS),
+    "Changes of basis or method": _moved(BASIS_STEPS),
 }
+_RESULT = {
+    "Gain on the period's business": "sum(booked_gain)",
+    "Corrections of the opening reserve": f"-{_moved(CORRECTION_STEPS)}",
+    "Changes of basis or method": f"-{_moved(BASIS_STEPS)}",
+    "Late claims": "-(SELECT sum(late_claims) FROM bridge)",
+}
+
+RESULT = Query(
+    "The period's result",
+    _statement(_RESULT),
+    total=True,
+)
 
 CHANGE = Query(
     "How the booked reserve changed", _statement(_PERIOD), levels=_ENDS, chart=_WATERFALL
@@ -69,10 +88,7 @@ CHANGE = Query(
 
 CHANGE_SINCE_PREVIOUS = Query(
     CHANGE.title,
-    _statement(
-        {label: f"(SELECT sum(amount) FROM bridge WHERE {s})" for label, s in _SINCE.items()}
-        | _PERIOD
-    ),
+    _statement(_SINCE | _PERIOD),
     levels=(0, len(_SINCE), -1),
     chart=_WATERFALL,
 )

@@ -46,20 +46,14 @@ SUM_MOVEMENT = _movement(
 
 
 def _experience(title: str, key: str, heading: str, note: str = "", amount: bool = False) -> Query:
-    """The view's limits are for its own cells, so those of a total are worked out here."""
-    end = "_amount" if amount else ""
-    size = "sum(amount_variance) / nullif(sum(expected_amount), 0)" if amount else "1"
-    order = "min(age_from)" if key == "age_band" else f"{key} <> 'death', {key}"
+    end, ratio = ("_amount", "amount_ratio") if amount else ("", "ratio")
+    order = "age_from" if key == "age_band" else f"{key} <> 'death', {key}"
     sql = f"""
-    WITH exits AS (
-      SELECT {key}, sum(actual{end}) AS actual, sum(expected{end}) AS expected,
-        nullif({size}, 0) AS size, row_number() OVER (ORDER BY {order}) AS place
-      FROM actual_expected{"" if key == "cause" else " WHERE cause = 'death'"} GROUP BY 1
-    ), counts AS (FROM exits SELECT *, actual / size AS a, nullif(expected, 0) / size AS e)
-    SELECT {key} AS "{heading}", actual AS "Actual", expected AS "Expected", a / e AS "Ratio",
-      if(a > 0, a * greatest(1 - 1 / (9 * a) - 1.96 / (3 * sqrt(a)), 0) ^ 3, 0) / e AS "From",
-      (a + 1) * (1 - 1 / (9 * (a + 1)) + 1.96 / (3 * sqrt(a + 1))) ^ 3 / e AS "To"
-    FROM counts ORDER BY place
+    SELECT {key} AS "{heading}", actual{end} AS "Actual", expected{end} AS "Expected",
+      {ratio} AS "Ratio", {ratio}_lower AS "From", {ratio}_upper AS "To"
+    FROM actual_expected_totals
+    WHERE summed_by = '{key}'{"" if key == "cause" else " AND cause = 'death'"}
+    ORDER BY {order}
     """
     units: dict[str, Unit] = {"Ratio": "percent", "From": "percent", "To": "percent"}
     if not amount:
@@ -72,13 +66,24 @@ EXPERIENCE = (
         "Exits by cause",
         "cause",
         "Cause",
-        "Actual over expected, with 95% confidence limits by Byar's approximation. Where the "
+        "Actual over expected, with 95% confidence limits for a Poisson count. Where the "
         "limits span the line at 100%, the difference may be chance. A first death counts even "
         "where the contract goes on.",
     ),
     _experience("Exits by cause, in sums assured", "cause", "Cause", amount=True),
     _experience("Deaths by age", "age_band", "Age"),
     _experience("Deaths by product", "product", "Product"),
+)
+
+LATE_DEATHS = Query(
+    "Deaths before the period, reported late",
+    """
+    SELECT product AS "Product", sum(late_deaths) AS "Deaths",
+      sum(late_claims) AS "Charged to this period"
+    FROM bridge_policies WHERE late_deaths <> 0 GROUP BY 1 ORDER BY 1
+    """,
+    "These are in the actual deaths of neither run. A death that was taken back counts as −1.",
+    total=True,
 )
 
 SENSITIVITIES = Query(

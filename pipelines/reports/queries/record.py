@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from pipelines.reports.queries.terms import in_words
 from pipelines.reports.tables import Chart, Query, Table, table_of
 from pipelines.store.views import literal
 from schemas.manifest import Manifest
@@ -119,9 +120,17 @@ _BASIS = {
 
 def products(manifest: Manifest) -> Table:
     """The products of the run file."""
-    rows = [[name, _words(terms)] for name, terms in manifest.run_file.get("products", {}).items()]
+    rows = [
+        [name, in_words(terms)] for name, terms in manifest.run_file.get("products", {}).items()
+    ]
     query = Query("Products", note="A policy's own terms win over its product's.")
     return table_of(query, ["Product", "Terms"], rows)
+
+
+def tables_read(manifest: Manifest) -> Table:
+    """Which column of its file each table is."""
+    query = Query("Tables", note="Compare the rate with the publisher's.")
+    return table_of(query, ["Table", "Heading read", "Rate"], manifest.tables_read)
 
 
 def formats(manifest: Manifest) -> Table:
@@ -139,6 +148,7 @@ def identity(manifest: Manifest) -> Table:
         "Digest of the results": manifest.results_digest,
         "Fingerprint of inputs and code": manifest.fingerprint,
         "SHA-256 of the code": manifest.code_sha256,
+        "Commit": manifest.commit,
         "Versions": ", ".join(f"{name} {number}" for name, number in manifest.versions.items()),
     }
     note = "lifeval verify rehashes the store, and lifeval reproduce recomputes this run from it."
