@@ -15,7 +15,6 @@ import polars as pl
 from pipelines.analyses import outlook
 from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Check, Findings, Work
-from pipelines.store.parts import scan_parts, staged_parts
 from schemas.analyses import VIEWS
 from schemas.manifest import FigureWarning
 from valuation.analyses import experience, exposure, movement
@@ -33,6 +32,7 @@ def analyse_partition(
     """Keep what the analyses need of one partition: its accepted policies and their results."""
     work.keep("movement", index, movement.tally(policies, results, work.period))
     work.keep("experience", index, experience.tally(policies, results, causes, work.period.closing))
+    work.keep("rows", index, results.select(pl.len()))
     work.keep("variance", index, exposure.loss_variance(results))
     work.keep("largest", index, exposure.candidates(results))
     outlook.keep_outlook(work, index, policies, results)
@@ -80,7 +80,7 @@ def _unlikely_book(work: Work, moved: pl.DataFrame) -> Iterator[FigureWarning]:
     book = moved.filter(measure="policies").drop("product", "measure").sum().row(0, named=True)
     period = work.period
     # Rows, since a few model points that stand for many policies have no history.
-    rows = scan_parts(staged_parts(work.folder, "policy_results")).select(pl.len()).collect().item()
+    rows = int(work.kept("rows")["len"].sum())
     years = min(rows, book["opening"]) * (period.closing - period.opening).days / 365
     events = ("new", "deaths", "other_causes", "surrenders", "lapses")
     if not book["closing"] and (rows >= _SOME_SIZE or not book["opening"] + book["new"]):

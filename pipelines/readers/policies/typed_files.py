@@ -1,7 +1,7 @@
 """Opening files whose columns have types: Parquet, and a query on a DuckDB file."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -90,7 +90,9 @@ def _connected(name: str, path: Path) -> Iterator["duckdb.DuckDBPyConnection"]:
     }
     try:
         with duckdb.connect(str(path), read_only=True, config=config) as connection:
-            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            connection.execute("SET TimeZone = 'UTC'")
+            with suppress(duckdb.InvalidInputException):  # in Jupyter, where it is off already
+                connection.execute("SET enable_progress_bar = false")
             yield connection
     except (duckdb.Error, pyarrow.ArrowException, pl.exceptions.PolarsError, OSError) as error:
         cause = " ".join(str(error).partition("\n\n")[0].split())
