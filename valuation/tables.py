@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Self
 
 from schemas.errors import InputError
+from schemas.table_source import AgeBasis
 from valuation.laws import Law
-
-AgeBasis = Literal["last_birthday", "nearest_birthday", "next_birthday"]
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Track:
     closed: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """Yearly probabilities of death, or of another exit.
 
@@ -94,6 +93,18 @@ class Table:
             raise InputError(f'table "{self.name}" has no rates')
         if any(len(rates) != len(self.q) for rates in self.by_calendar_year.values()):
             raise InputError(f'table "{self.name}": every calendar year must span the ages of q')
+
+    def __repr__(self) -> str:
+        facts = [f"ages {self.first_age} to {self.last_age}"]
+        if self.by_policy_year:
+            facts = [f"policy years 1 to {len(self.q)}"]
+        if self.select:
+            facts.append(f"select {max(map(len, self.select.values()))} years")
+        if years := self.by_calendar_year:
+            facts.append(f"calendar years {min(years)} to {max(years)}")
+        if self.improvement:
+            facts.append(f"improved from {self.improvement.base_year}")
+        return f"Table({self.name!r}, {', '.join(facts)})"
 
     @classmethod
     def from_law(cls, law: Law, last_age: int = 130, name: str = "table") -> Self:
@@ -182,6 +193,8 @@ class Table:
             place += f" in {calendar_year}"
             if calendar_year > (last := max(self.by_calendar_year)) and not self.last_year_repeats:
                 place += f"; last_year_repeats = true goes on with the rates of {last}"
+        elif self.select and all(rate is None for rate in self.q):
+            place += "; `ultimate` names the sheet or file of its ultimate rates"
         return f'table "{self.name}" has no rate for {place}'
 
     def _entry_gap(self, age: int, from_year: int) -> str | None:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from pipelines.cli.output import Format, FormatOption, note, print_frame, print_rows
 from pipelines.readers.tables.improvement import scale_entries
-from pipelines.readers.tables.load import from_rates, rate_rows
+from pipelines.readers.tables.load import from_rates, rate_rows, read_ultimate
 from pipelines.readers.tables.rates import Rates
 from pipelines.readers.tables.read import read_rates
 from schemas.errors import InputError
@@ -23,6 +23,7 @@ _RADIX = 100_000.0
 # The columns that are proportional to the radix.
 _COUNTS = ("l", "d", "D", "N", "S", "C", "M", "R")
 _Flag = Annotated[bool, Parameter(negative="")]
+_Several = Annotated[list[str] | None, Parameter(negative="")]
 
 
 def table(
@@ -33,7 +34,18 @@ def table(
     year: str | None = None,
     interest: float | None = None,
     part: str | None = None,
+    cells: str | None = None,
+    ages_across: _Flag = False,
     age_column: str | None = None,
+    duration_column: str | None = None,
+    select_columns: _Several = None,
+    where: _Several = None,
+    ultimate: _Several = None,
+    by_policy_year: _Flag = False,
+    by_calendar_year: _Flag = False,
+    by_birth_year: _Flag = False,
+    entry_age: int | None = None,
+    issue_year: int | None = None,
     survivors_column: str | None = None,
     holds: Holds | None = None,
     scale: Scale | None = None,
@@ -64,8 +76,30 @@ def table(
         Add l, d, the curtate e and the commutation columns at this rate, such as 0.04.
     part
         One of the tables in an XTbML file, by number or description.
+    cells
+        The range that holds the table, such as B5:F105.
+    ages_across
+        The ages run along a row.
     age_column
         The header or letter of the ages.
+    duration_column
+        The header or letter of the durations.
+    select_columns
+        The select columns in the order of their durations, such as B,C,D.
+    where
+        Read only the rows with this value, such as sex=H. May be repeated.
+    ultimate
+        Where the ultimate rates are, such as sheet=Ultimate or file=u.csv. May be repeated.
+    by_policy_year
+        The rows are policy years, whatever their header says.
+    by_calendar_year
+        Read every calendar year. The rows gain a column year.
+    by_birth_year
+        Read every year of birth. The rows gain a column year, the calendar year.
+    entry_age
+        Show only the rates that a life meets from this age on.
+    issue_year
+        The year in which that life enters, for a table by year.
     survivors_column
         The lives from whom counts of exits come.
     holds
@@ -87,16 +121,20 @@ def table(
     """
     keys = {key: value for key, value in locals().items() if key in TableSource.model_fields}
     source = _source(keys | {"file": str(file)})
+    if (issue_year is not None and entry_age is None) or None not in (entry_age, interest):
+        raise InputError("--issue-year needs --entry-age, and --interest does not go with it")
     if interest is not None and not -0.5 <= interest < 1:
         raise InputError(f"--interest {interest:g} is outside -0.5 to 1; write 4% as 0.04")
     try:
         rates = read_rates(file, str(file), source)
         if holds == "improvement":
             _show_improvement(rates, source, interest, format)
+        elif entry_age is not None:
+            _show_life(rates, source, entry_age, issue_year, format)
         else:
             _show_table(rates, source, interest, format)
     except InputError as error:
-        named = re.findall(r'`(\w+)`|\b(\w+) = ["\dt]', str(error))
+        named = re.findall(r'`(\w+)`|\b(\w+) = ["\dt{]', str(error))
         options = dict.fromkeys(key for pair in named for key in pair if key in keys)
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in options if key != "file")
         hint = [f"On the command line: {flags}"] if flags else []
@@ -104,11 +142,36 @@ def table(
 
 
 def _source(keys: dict[str, Any]) -> TableSource:
+    keys = {key: value for key, value in keys.items() if value is not False}
+    names = [name.strip() for given in keys["select_columns"] or () for name in given.split(",")]
+    keys["select_columns"] = names or None
+    keys["where"] = _pairs("--where", keys["where"])
+    ultimate = _pairs("--ultimate", keys["ultimate"]) or {}
+    keys["ultimate"] = {key.replace("-", "_"): value for key, value in ultimate.items()} or None
+    if "where" in ultimate:
+        given = ultimate["where"]
+        given = [given] if isinstance(given, str) else given
+        keys["ultimate"]["where"] = _pairs("--ultimate where", given)
     try:
         return TableSource(**keys)
     except ValidationError as error:
-        faults = [(str(fault["loc"][0]), fault["msg"]) for fault in error.errors()]
-        raise InputError(*(f"--{key.replace('_', '-')}: {why}" for key, why in faults)) from None
+        faults = [
+            "".join(f"--{str(key).replace('_', '-')}: " for key in fault["loc"][:1])
+            + fault["msg"].removeprefix("Value error, ")
+            for fault in error.errors()
+        ]
+        raise InputError(*faults) from None
+
+
+def _pairs(flag: str, given: list[str] | None) -> dict[str, str | list[str]] | None:
+    """NAME=VALUE as a mapping; a name that is repeated has a list."""
+    found: dict[str, list[str]] = {}
+    for pair in given or ():
+        name, sign, value = pair.partition("=")
+        if not sign:
+            raise InputError(f'{flag}: "{pair}" is not of the form NAME=VALUE')
+        found.setdefault(name.strip(), []).append(value.strip())
+    return {name: each[0] if len(each) == 1 else each for name, each in found.items()} or None
 
 
 def _tell(detected: dict[str, str], warnings: list[str]) -> None:
@@ -126,8 +189,22 @@ def _show_improvement(
     print_rows(("age", "year", "rate"), rows, format)
 
 
+def _show_life(
+    rates: Rates, source: TableSource, age: int, year: int | None, format: Format
+) -> None:
+    loaded = from_rates(Path(str(source.file)).name, rates, source, read_ultimate(source, Path))
+    if loaded.table.generational and year is None:
+        raise InputError("a table by year needs --issue-year with --entry-age")
+    track = loaded.table.track(age, year, close=False)
+    if not track.q:
+        raise InputError(str(track.gap))
+    _tell(loaded.detected, [*loaded.warnings, *filter(None, [track.gap])])
+    rows = pl.DataFrame({"age": age, "duration": range(len(track.q)), "q": track.q})
+    print_frame(rows, format, decimals={"q": 8})
+
+
 def _show_table(rates: Rates, source: TableSource, interest: float | None, format: Format) -> None:
-    loaded = from_rates(Path(str(source.file)).name, rates, source)
+    loaded = from_rates(Path(str(source.file)).name, rates, source, read_ultimate(source, Path))
     rows, warnings = rate_rows(loaded.table), loaded.warnings
     if interest is not None:
         alive = {e.row: e.value for e in rates.entries if rates.holds == "l" and e.column is None}
@@ -142,8 +219,8 @@ def _show_table(rates: Rates, source: TableSource, interest: float | None, forma
 
 
 def _after_last_gap(table: Table) -> Table:
-    if table.by_policy_year or table.q[-1] is None:
-        raise InputError("--interest needs a table with ultimate rates by age")
+    if table.by_policy_year or table.by_calendar_year or table.q[-1] is None:
+        raise InputError("--interest needs a table with ultimate rates by age alone")
     start = max((at + 1 for at, rate in enumerate(table.q) if rate is None), default=0)
     return replace(table, q=table.q[start:], first_age=table.first_age + start)
 

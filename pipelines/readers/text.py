@@ -40,6 +40,7 @@ _UNLIKELY = {
 }
 _WORD = re.compile(rb"[A-Za-z]{0,40}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 _MAX_WORDS = 20_000
+GUESSED = "by its letters"
 
 
 @dataclass(frozen=True)
@@ -186,11 +187,11 @@ def _code_page(path: Path, name: str, lenient: bool) -> Encoding:
         while len(words) < _MAX_WORDS and (block := file.read(MB) + file.readline(MB)):
             if not block.isascii():
                 words.update(_WORD.findall(block))
-    if not lenient and sum(_reads(word, "utf-8") is not None for word in words) * 2 >= len(words):
+    if not lenient and sum(decoded(word, "utf-8") is not None for word in words) * 2 >= len(words):
         raise _undecodable(path, name, Encoding("utf-8", "in which other lines are written"))
     sample = sorted(words)
     readings = {
-        page: text.split("\n") for page in _ALPHABETS if (text := _reads(b"\n".join(sample), page))
+        page: text.split("\n") for page in _ALPHABETS if (text := decoded(b"\n".join(sample), page))
     }
     fitting = [page for page, text in readings.items() if _fits(page, text)]
     if not fitting and (lenient or len(readings) > 1):
@@ -204,10 +205,11 @@ def _code_page(path: Path, name: str, lenient: bool) -> Encoding:
                 f"{name}: the file is not UTF-8, and its code page is unclear: a word reads "
                 f'{ways}; set `encoding`, such as encoding = "{fitting[0]}"'
             )
-    return Encoding(fitting[0], "by its letters")
+    return Encoding(fitting[0], GUESSED)
 
 
-def _reads(data: bytes, codec: str) -> str | None:
+def decoded(data: bytes, codec: str) -> str | None:
+    """The text, or None if the bytes are not of this codec."""
     try:
         return data.decode(codec)
     except UnicodeDecodeError:

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Literal
+from typing import Literal
 
 import polars as pl
 
-from pipelines.readers import limits
+from pipelines.readers import archive, limits
 from schemas.errors import InputError, suggestion
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -19,13 +19,6 @@ _ERRORS = {
     "NA": "#N/A", "Div0": "#DIV/0!", "Ref": "#REF!", "Value": "#VALUE!", "Name": "#NAME?",
     "Num": "#NUM!", "Null": "#NULL!",
 }  # fmt: skip
-# The address of a cell that has content.
-_FILLED = r'<(?:\w+:)?c\s[^>]*?\br="[A-Z]+\d+"(?:[^>]*[^/>])?>'
-# A program that writes a formula without working it out leaves no value and no type of text.
-_UNSAVED_FORMULA = r'<c r="\w+"(?: s="\d+")?(?: t="n")?><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
-# In a totals row, such a formula hides no figure that is used.
-_COLUMN_TOTAL = re.compile(r">(?:SUM|SUBTOTAL|COUNTA?)\((?:\d+,)?([A-Z]+)\d+:\1\d+\)<")
-_DATES_FROM_1904 = r'<workbookPr [^>]*date1904="(?:1|true)"'
 
 
 @dataclass(frozen=True)
@@ -64,12 +57,13 @@ class Workbook:
         self.name = name
         limits.check_size(name, "the workbook", path.stat().st_size, limits.MAX_WORKBOOK_BYTES)
         with self._reading():
-            signs = _check_archive(path, name) if zipfile.is_zipfile(path) else set()
+            signs = archive.check_archive(path, name) if zipfile.is_zipfile(path) else set()
             # From bytes, the format is told by the content and not by the name's ending.
-            self._reader = fastexcel.read_excel(path.read_bytes())
+            content = archive.errors_as_text(path) if archive.ERROR_CELLS in signs else None
+            self._reader = fastexcel.read_excel(content or path.read_bytes())
         self.sheet_names: list[str] = self._reader.sheet_names
-        self.unsaved_formulas = _UNSAVED_FORMULA in signs
-        self.dates_from_1904 = _DATES_FROM_1904 in signs
+        self.unsaved_formulas = archive.UNSAVED_FORMULA in signs
+        self.dates_from_1904 = archive.DATES_FROM_1904 in signs
 
     def sheet(self, name: str, rows: int | None = None) -> Sheet:
         """One sheet, or its first `rows` rows. The name's letter case does not matter."""
@@ -80,7 +74,7 @@ class Workbook:
             )
             if not loaded.width or not loaded.height:
                 return Sheet(title, pl.DataFrame(), pl.DataFrame())
-            _check_grid(f'{self.name}, sheet "{title}"', loaded.height, loaded.width)
+            archive.check_grid(f'{self.name}, sheet "{title}"', loaded.height, loaded.width)
             batch, errors = loaded.to_arrow_with_errors()
             texts = pl.DataFrame(batch).get_columns()
             # As text a number is rounded to 9 decimals, and text such as "1.234" passes for a
@@ -146,56 +140,3 @@ def column_letter(index: int) -> str:
     """A for 0, AA for 26."""
     rest, last = divmod(index, 26)
     return (column_letter(rest - 1) if rest else "") + chr(ord("A") + last)
-
-
-def _check_grid(place: str, rows: int, columns: int) -> None:
-    if rows * columns > limits.MAX_SHEET_CELLS:
-        raise InputError(
-            f"{place}: the cells in use span {rows:,} rows and {columns:,} columns; the limit is "
-            f"{limits.MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV"
-        )
-
-
-def _check_archive(path: Path, name: str) -> set[str]:
-    """Refuse a workbook that would not fit in memory, before the reader lays it out.
-
-    Gives the patterns that were found of the two things that the reader does not tell.
-    """
-    signs: set[str] = set()
-    with zipfile.ZipFile(path) as archive:
-        parts = archive.infolist()
-        if len(parts) > limits.MAX_WORKBOOK_PARTS:
-            raise InputError(
-                f"{name}: the workbook has {len(parts):,} parts; "
-                f"the limit is {limits.MAX_WORKBOOK_PARTS:,}"
-            )
-        unpacked = sum(part.file_size for part in parts)
-        limits.check_size(name, "the workbook unpacked", unpacked, limits.MAX_WORKBOOK_BYTES)
-        names = {part.filename.lower().replace("\\", "/") for part in parts}
-        if not names & {"xl/workbook.xml", "content.xml"}:
-            raise InputError(f"{name}: this is a zip archive, but no xlsx or ods workbook")
-        for part in parts:
-            # Reading to the end also proves that the part is as small as it says.
-            with archive.open(part) as content:
-                _check_grid(f"{name}, {part.filename}", *_extent(content, signs))
-    return signs
-
-
-def _extent(content: IO[bytes], signs: set[str]) -> tuple[int, int]:
-    """The last row and column with content; the size that a sheet declares is often wrong."""
-    rows, columns, tail = 0, 0, b""
-    while block := content.read(4 * limits.MB):
-        text = pl.Series([(tail + block).decode(errors="replace")])
-        cells = text.str.extract_all(_FILLED).explode().drop_nulls()
-        if text.str.contains(_DATES_FROM_1904)[0]:
-            signs.add(_DATES_FROM_1904)
-        if not all(map(_COLUMN_TOTAL.search, text.str.extract_all(_UNSAVED_FORMULA)[0])):
-            signs.add(_UNSAVED_FORMULA)
-        tail = block[-200:]
-        if cells.len():
-            numbers = cells.str.extract(r'\br="[A-Z]+(\d{1,18})').cast(pl.Int64)
-            rows = max(rows, numbers.sort(descending=True)[0])
-            for letters in cells.str.extract(r'\br="([A-Z]{1,8})').unique():
-                number = sum((ord(c) - 64) * 26**i for i, c in enumerate(reversed(letters)))
-                columns = max(columns, number)
-    return rows, columns

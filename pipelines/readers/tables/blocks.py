@@ -7,6 +7,7 @@ from itertools import pairwise
 from pipelines.readers.tables import words
 from pipelines.readers.tables.cells import Cell, Span, is_number, rough, shown, span, text
 from pipelines.readers.tables.sheets import Grid
+from pipelines.readers.workbook import column_letter
 from schemas.errors import InputError
 
 _TOTAL = re.compile(r"total|sum|gesamt|ukupno|итого|all\b|mean|average|count|check")
@@ -26,6 +27,10 @@ class Block:
     ages: dict[int, Span] = field(default_factory=dict)
     # Rows in or next to the block that have numbers and no readable age.
     strays: list[int] = field(default_factory=list)
+    # What the user said of its columns: those that hold rates, durations, or labels of rows.
+    rates: frozenset[int] = frozenset()
+    durations: int | None = None
+    labels: frozenset[int] = frozenset()
 
     def label(self) -> str:
         """The header of the age column."""
@@ -63,10 +68,13 @@ def _axes(grid: Grid, age_column: str | None) -> tuple[dict[int, int], bool]:
     for at, cells in enumerate(zip(*grid.rows, strict=True)):
         first, label = _first_under_label(cells[:400], age_column)
         if age_column is not None:
-            if first is None and age_column.upper() == grid.letters[at]:
-                unnamed[at] = _first_of_run(cells[:400]) or 0
-            elif first is not None:
+            if first is not None:
                 (durations if words.names_duration(label) else ages)[at] = first
+            elif _letter(age_column) == grid.letters[at]:
+                first, label = _first_under_label(cells[:400], None)
+                if first is not None and words.names_duration(label):
+                    return {at: first}, True
+                unnamed[at] = first or _first_of_run(cells[:400]) or 0
         elif first is not None:
             # In a corner, "Year" may head the calendar years beside it, not the ages below it.
             beside = text(grid.rows[first - 1][(at + 1) % len(grid.letters)])
@@ -74,11 +82,27 @@ def _axes(grid: Grid, age_column: str | None) -> tuple[dict[int, int], bool]:
             (ages if words.names_age(label) or corner else durations)[at] = first
         elif (first := _first_of_run(cells[:400])) is not None:
             (unnamed if is_number(cells[first + 1]) else ages)[at] = first
+    if len(ages) > 1:
+        ages = _without_widths(grid, ages)
     if ages or durations:
         return ages or durations, not ages
     if len(unnamed) > 1:
         raise _which_ages(grid, list(unnamed))
     return unnamed, False
+
+
+def _letter(name: str) -> str:
+    return column_letter(int(name) - 1) if re.fullmatch(r"[1-9][0-9]{0,3}", name) else name.upper()
+
+
+def _without_widths(grid: Grid, axes: dict[int, int]) -> dict[int, int]:
+    """A column that hardly changes, such as the width of the age interval, holds no ages."""
+    kept = {}
+    for at, first in axes.items():
+        ages = [age.start for row in grid.rows[first:] if (age := span(row[at]))]
+        if 2 * sum(age == later for age, later in pairwise(ages)) < len(ages) or len(set(ages)) > 4:
+            kept[at] = first
+    return kept or axes
 
 
 def _repeats_ages(grid: Grid, at: int, axes: dict[int, int]) -> bool:
@@ -95,7 +119,8 @@ def _first_under_label(cells: tuple[Cell, ...], wanted: str | None) -> tuple[int
         if label and row - since <= _HEADER_ROWS and span(cell):
             return row, label
         if isinstance(cell, str) and cell and not cell[0].isdigit():
-            named = words.fold(cell) == words.fold(wanted) if wanted else _names_axis(cell)
+            names = (words.fold(cell), words.fold(words.untyped(cell)))
+            named = words.fold(wanted) in names if wanted else _names_axis(cell)
             if named and not (words.names_age(label) and row - since <= 2):
                 label, since = cell, row
     return None, ""
@@ -213,6 +238,9 @@ def stray_warnings(block: Block, column: int) -> list[str]:
             what = "policy year" if block.by_policy_year else "age"
             fault = f"{shown(text(grid.rows[row][block.axis]))} is not a whole {what}"
             if min(block.ages) < row < max(block.ages) or is_number(grid.rows[row][block.axis]):
-                raise InputError(f"{grid.place} line {grid.lines[row]}: {fault}")
+                raise InputError(
+                    f"{grid.place} line {grid.lines[row]}: {fault}; if the line is no part of "
+                    "the table, leave it out with `cells` or `where`, or set `age_column`"
+                )
             warnings.append(f"line {grid.lines[row]} is left out: {fault}")
     return warnings

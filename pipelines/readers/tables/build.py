@@ -12,11 +12,20 @@ from valuation.tables import Table
 Row = dict[int, float]
 
 
-def build_table(name: str, rates: Rates, source: TableSource) -> Table:
-    """The table. What was found and what looks odd is added to `rates`."""
+def build_table(
+    name: str, rates: Rates, source: TableSource, elsewhere: Rates | None = None
+) -> Table:
+    """The table. What was found and what looks odd is added to `rates`.
+
+    `elsewhere` has the ultimate rates, where `ultimate` names their place.
+    """
     entries = rates.entries if rates.holds == "l" else _probabilities(rates, source)
     rates.detected.setdefault("holds", rates.holds or "q")
+    if elsewhere:
+        entries = [entry for entry in entries if entry.column is not None]
     ultimate, select = _arrange(entries, rates, source)
+    if elsewhere:
+        ultimate = _ultimate_from(elsewhere, rates, source)
     if rates.holds == "l":
         ultimate, select = _from_survivors(ultimate, select, rates, source)
     if source.ultimate_only:
@@ -27,10 +36,12 @@ def build_table(name: str, rates: Rates, source: TableSource) -> Table:
             )
     if source.file and not rates.by_policy_year:
         _drop_padding(ultimate, select, rates)
-    if not ultimate and not select:
+    if not ultimate and not any(select.values()):
         raise InputError(f"{rates.place}: the table has no rates")
     repeats = source.last_rate_repeats or (rates.open_ended and rates.by_policy_year)
     period = rates.select_period
+    if repeats:
+        rates.repeats_from = max(ultimate) if ultimate else min(select) + period - 1
     if not ultimate and repeats:
         select = {age: _repeated(row, period, age) for age, row in select.items()}
     first = 1 if rates.by_policy_year else min(ultimate or select)
@@ -51,7 +62,9 @@ def build_table(name: str, rates: Rates, source: TableSource) -> Table:
     if not ultimate and not repeats:
         rates.warnings.append(
             "the file has no ultimate rates, so none follows the select period; "
-            "last_rate_repeats = true goes on with the last duration"
+            'ultimate = { sheet = "..." } or ultimate = { file = "..." } says where they are'
+            + "; last_rate_repeats = true goes on with the last duration"
+            * (rates.content in ("lapse", "other"))
         )
     if rates.open_ended and not repeats and ultimate and ultimate[last] < 1:
         rates.warnings.append(
@@ -59,6 +72,41 @@ def build_table(name: str, rates: Rates, source: TableSource) -> Table:
             "last_rate_repeats = true uses it for all later ages"
         )
     return table
+
+
+def _ultimate_from(other: Rates, rates: Rates, source: TableSource) -> Row:
+    """Another place's ultimate rates by attained age: l for a select table of l, and else q."""
+    if not rates.select_period:
+        raise InputError(
+            f"{rates.place}: `ultimate` is set, but no select rates were found; "
+            "name them with `select_columns` or `duration_column`"
+        )
+    keys = source.ultimate.model_dump(include={"scale", "holds"}) if source.ultimate else {}
+    own = TableSource(file=source.file, **keys)
+    entries = other.entries if other.holds == "l" else _probabilities(other, own)
+    found = {entry.row: entry.value for entry in entries if entry.column is None}
+    if not found or other.by_policy_year or other.holds == "improvement":
+        raise InputError(f"{other.place}: `ultimate` names no ultimate rates by age")
+    by = source.ultimate_by or other.ultimate_by
+    if by is None:
+        raise _which_ultimate_age(other.place, rates.select_period)
+    if rates.holds == "l" and other.holds != "l":
+        raise InputError(f'{other.place}: select survivors need ultimate survivors, holds = "l"')
+    if other.holds == "l" and rates.holds != "l":
+        found = _from_survivors(found, {}, other, own)[0]
+    shift = (other.select_period or rates.select_period) if by == "entry_age" else 0
+    rates.warnings += [f"{other.place}: {warning}" for warning in other.warnings]
+    rates.detected["heading"] += f"; ultimate {other.detected['heading']}"
+    rates.detected["ultimate rates"] = other.place
+    return {age + shift: value for age, value in found.items()}
+
+
+def _which_ultimate_age(place: str, period: int) -> InputError:
+    return InputError(
+        f"{place}: the file does not say which age the ultimate rate in row x has; set\n"
+        f'  ultimate_by = "entry_age"     # it is for age x + {period}\n'
+        '  ultimate_by = "attained_age"  # it is for age x'
+    )
 
 
 def _repeated(row: Row, period: int, age: int) -> Row:
@@ -80,6 +128,7 @@ def _probabilities(rates: Rates, source: TableSource) -> list[Entry]:
             hint = '; if these are survivors, say holds = "l"'
         if above > 1 or above == len(entries):
             hint += f"; if these are rates on another scale, set `scale` to one of {SCALE_CHOICES}"
+        hint = hint or "; correct it, or pick other cells with `column`, `cells` or `where`"
         more = f" (and so are {len(outside) - 1:,} more)" if len(outside) > 1 else ""
         first = outside[0]
         raise InputError(
@@ -122,11 +171,7 @@ def _arrange(entries: list[Entry], rates: Rates, source: TableSource) -> tuple[R
             '  select_by = "attained_age"  # row x holds q[x], q[x-1]+1, ...'
         )
     if ultimate and ultimate_by is None:
-        raise InputError(
-            f"{rates.place}: the file does not say which age the ultimate rate in row x has; set\n"
-            f'  ultimate_by = "entry_age"     # it is for age x + {period}\n'
-            '  ultimate_by = "attained_age"  # it is for age x'
-        )
+        raise _which_ultimate_age(rates.place, period)
     if ultimate_by == "entry_age":
         ultimate = {age + period: value for age, value in ultimate.items()}
         rates.detected["ultimate rates"] = f"row x holds age x + {period}"
@@ -149,7 +194,9 @@ def _from_survivors(
 ) -> tuple[Row, dict[int, Row]]:
     """q = d/l. By age, those alive at the last age all die in that year."""
     if source.scale:
-        raise InputError(f"{rates.place}: survivors l have no `scale`")
+        raise InputError(
+            f'{rates.place}: survivors l have no `scale`; if these are rates, say holds = "q"'
+        )
     for entry in rates.entries:
         if entry.value < 0:
             raise InputError(f"{rates.at(entry)}: l = {entry.value:g} is negative")
@@ -161,8 +208,12 @@ def _from_survivors(
             del ages[0]
         for age, later in pairwise(ages):
             if row[later] > row[age]:
-                place = rates.at(lines[start + later]) if not select else rates.place
-                raise InputError(f"{place}: l rises from {row[age]:.10g} to {row[later]:.10g}")
+                entry = None if select else lines.get(start + later)
+                raise InputError(
+                    f"{rates.at(entry) if entry else rates.place}: l rises from {row[age]:.10g} to "
+                    f'{row[later]:.10g}; if these are no survivors, say holds = "q" or pick '
+                    "another `column`"
+                )
         return {at: (row[at] - row[at + 1]) / row[at] for at in ages if row[at] and at + 1 in row}
 
     period = rates.select_period

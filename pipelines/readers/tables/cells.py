@@ -13,7 +13,14 @@ from schemas.table_source import OLDEST_AGE
 # Trimmed text, or a number that a workbook holds as one. An empty cell is "".
 Cell = str | float
 
-_MISSING = frozenset(["", ".", "..", "...", "…", "-", "–", "—", ":", "na", "n/a", "null"])
+_MISSING = frozenset(
+    [
+        *("", ".", "..", "...", "…", "-", "–", "—", ":", "na", "n/a", "n.a.", "null", "<na>"),
+        # A spreadsheet's "not available", in its several languages.
+        *("#n/a", "#nv", "#n/d", "#n/b", "#n/v", "#i/t", "#н/д", "#yok", "#saknas!", "#puuttuu!"),
+    ]
+)
+_ERROR = re.compile(r"#[^\W\d][\w/ .]*[!?]?|#[¡¿].*|#{3,}|err:\d+|nan", re.IGNORECASE)
 _NUMBER = re.compile(
     r"([+\-−]?)(\d{1,3}(?:[.,]\d{3})+[.,]\d*|\d+[.,]?\d*|[.,]\d+)(e[+\-]?\d{1,3})? ?([%‰]?)",
     re.ASCII | re.IGNORECASE,
@@ -25,20 +32,29 @@ SIGN_POWERS = {"": 0, "%": 2, "‰": 3}
 
 _UNIT = rf"(?: ?(?:{vocabulary.AGE_UNIT})\.?)?"
 _AGE = re.compile(
-    r"(?:age |alter |year |y_?|x ?= ?)?(?:(?P<from>>= ?|≥ ?|ge)|<= ?|≤ ?)?"
+    r"(?:age |alter |year |y_?|x ?= ?)?(?:(?P<from>>= ?|≥ ?|ge)|(?P<to><= ?|≤ ?))?"
     r"\[?(?P<age>\d{1,3})(?:[.,]0{1,9})?\]?"
     r"(?:(?: ?(?:[-–—]|to|bis unter|bis)|[,;](?= ?\d+[)\[])) ?(?P<end>\d{1,3})[)\[]?)?"
     rf"{_UNIT}(?: ?(?P<open>\+|{vocabulary.AND_OVER}))?{_UNIT}[ .…*]*"
 )
 _INFANT = re.compile(rf"(?:<|under|unter|less than|moins d'|y_lt) ?(?:1|un|one){_UNIT}")
+_YOUNGER = re.compile(
+    rf"(?:ages? )?(?:(?:(?P<under>{vocabulary.UNDER})|{vocabulary.UP_TO})"
+    rf" ?(?P<age>\d{{1,2}}){_UNIT}"
+    rf"|(?P<last>\d{{1,2}}){_UNIT} ?(?:{vocabulary.AND_UNDER}))"
+)
 
 
 class Span(NamedTuple):
-    """An age or policy year as written: "40", "40–41", "110+"."""
+    """An age or policy year as written: "40", "40–41", "110+", "under 21".
+
+    With `younger`, the row is for every age up to `start`.
+    """
 
     start: int
     end: int | None = None
     open: bool = False
+    younger: bool = False
 
 
 class Written(NamedTuple):
@@ -86,6 +102,11 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
+def is_error(cell: Cell) -> bool:
+    """Whether a formula failed here: #DIV/0!, #REF!, NaN."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
+
+
 def rough(cells: Iterable[Cell]) -> list[float]:
     """The numbers among the cells, to judge a column by: 1,234 is taken as a decimal."""
     values = []
@@ -114,13 +135,16 @@ def span(cell: Cell) -> Span | None:
     folded = fold(cell)
     if _INFANT.fullmatch(folded):
         return Span(0)
+    if found := _YOUNGER.fullmatch(folded):
+        age = int(found["age"] or found["last"]) - bool(found["under"])
+        return Span(age, younger=True) if age >= 0 else None
     found = _AGE.fullmatch(folded)
     if not found or int(found["age"]) > OLDEST_AGE:
         return None
     end = int(found["end"]) if found["end"] else None
     if end is not None and not int(found["age"]) <= end <= OLDEST_AGE:
         return None
-    return Span(int(found["age"]), end, bool(found["open"] or found["from"]))
+    return Span(int(found["age"]), end, bool(found["open"] or found["from"]), bool(found["to"]))
 
 
 def shifted(value: float, power: int) -> float:

@@ -1,16 +1,17 @@
 """Picking the sheet, column and year that the user means, or listing what there is to pick."""
 
+import re
 from collections.abc import Callable, Iterable
 
 from pipelines.readers.tables import words
+from pipelines.readers.tables.candidates import NO_TABLE
 from pipelines.readers.tables.cells import shown
 from pipelines.readers.tables.offers import Offer
 from pipelines.readers.workbook import column_letter
 from schemas.errors import InputError
 
 _MOST_LISTED = 60
-_PREFERRED: tuple[words.Kind, ...] = ("q", "p", "l", "exits")
-_NO_TABLE = ("m", "other")
+DIAGONAL = "by_calendar_year = true or by_birth_year = true follows each life through all the years"
 
 
 def listing(key: str, choices: Iterable[str]) -> str:
@@ -32,14 +33,17 @@ def _years(offers: list[Offer]) -> str:
 
 def matching(wanted: str, names: list[str]) -> list[int]:
     """Where the names stand that a text means: the name, else its words, else a part."""
-    asked, period = words.tokens(wanted), words.period(wanted)
+    letters = words.sex_letters(names)
+    asked, period = words.tokens(wanted, letters), words.period(wanted)
     tests: list[Callable[[str], bool]] = [
         lambda name: name == wanted,
         lambda name: words.fold(name) == words.fold(wanted),
         lambda name: period is not None and words.period(name) == period,
-        lambda name: bool(asked) and words.tokens(name) == asked,
+        lambda name: bool(asked) and words.tokens(name, letters) == asked,
         lambda name: (
-            bool(asked) and not words.period(name) and set(asked) <= set(words.tokens(name))
+            bool(asked)
+            and not words.period(name)
+            and set(asked) <= set(words.tokens(name, letters))
         ),
     ]
     for test in tests:
@@ -48,15 +52,19 @@ def matching(wanted: str, names: list[str]) -> list[int]:
     return []
 
 
-def by_column(offers: list[Offer], wanted: str) -> list[Offer]:
+def by_column(offers: list[Offer], wanted: str, *, improvement: bool = False) -> list[Offer]:
     """The tables that `column` fits, by the strictest reading that fits any."""
-    asked = words.tokens(wanted)
-    has_qy = any({"qy", "ly"} & set(words.tokens(offer.name)) for offer in offers)
+    if not offers:
+        return []
+    tokens = offers[0].tokens
+    asked = tokens(wanted)
+    has_qy = any({"qy", "ly"} & set(tokens(offer.name)) for offer in offers)
 
     def known(offer: Offer, *more: str) -> set[str]:
-        found = {
-            word for piece in (offer.name, *offer.pieces, *more) for word in words.tokens(piece)
-        }
+        # Words that fit loosely never make a trend pass for a table of q.
+        if offer.kind == "improvement" and not improvement:
+            return set()
+        found = {word for piece in (offer.name, *offer.pieces, *more) for word in tokens(piece)}
         found -= {"male", "female"}
         if offer.sex or (has_qy and found & {"qx", "lx"}):
             found.add(offer.sex or "male")
@@ -64,21 +72,26 @@ def by_column(offers: list[Offer], wanted: str) -> list[Offer]:
             found |= {offer.kind} if f"{offer.kind}y" in found else {offer.kind, f"{offer.kind}x"}
         return found
 
+    def captions(offer: Offer) -> tuple[str, ...]:
+        return (*offer.titles, *offer.first.captions)
+
     # M and F are sexes, never letters, so that a file for one sex cannot pass for the other.
-    letter = wanted.strip().upper() if asked not in (["male"], ["female"]) else ""
+    letter = wanted.strip().upper() if words.tokens(wanted) not in (["male"], ["female"]) else ""
     if letter.isascii() and letter.isdigit() and 0 < len(letter) < 5 and int(letter):
         letter = column_letter(int(letter) - 1)
+    lettered = len(wanted) < 3 and wanted.isupper() and letter in {o.first.letter for o in offers}
     tests: list[Callable[[Offer], bool]] = [
         lambda offer: offer.name == wanted,
         lambda offer: wanted in offer.pieces,
         lambda offer: words.fold(offer.name) == words.fold(wanted),
         lambda offer: wanted.isdigit() and offer.first.letter == letter,
-        lambda offer: words.tokens(offer.name) == asked and offer.kind not in _NO_TABLE,
-        lambda offer: len(wanted) < 3 and wanted.isupper() and offer.first.letter == letter,
+        lambda offer: tokens(offer.name) == asked and offer.kind not in NO_TABLE,
+        # "H" may be a column's letter, and a word in the heading of another.
+        lambda offer: lettered and (offer.first.letter == letter or wanted in _words(offer)),
         lambda offer: set(asked) <= known(offer),
         lambda offer: offer.first.letter == letter,
-        lambda offer: set(asked) <= known(offer, *offer.first.captions[-1:], offer.year or ""),
-        lambda offer: set(asked) <= known(offer, *offer.first.captions, offer.year or ""),
+        lambda offer: set(asked) <= known(offer, *captions(offer)[-1:], offer.year or ""),
+        lambda offer: set(asked) <= known(offer, *captions(offer), offer.year or ""),
         lambda offer: all(
             any(word == part or (len(part) > 2 and word.startswith(part)) for word in known(offer))
             for part in asked
@@ -90,76 +103,34 @@ def by_column(offers: list[Offer], wanted: str) -> list[Offer]:
     return []
 
 
+def _words(offer: Offer) -> list[str]:
+    return re.split(r"[ _/,-]", " ".join(offer.pieces))
+
+
 def by_year(offers: list[Offer], wanted: str, place: str, titles: tuple[str, ...]) -> list[Offer]:
     """The tables of that year. Where no column gives years, a title must name it."""
     year = words.period(wanted) or wanted
     found = [offer for offer in offers if offer.year == year]
     undated = [offer for offer in offers if not offer.year]
+    settled = {id(offer.first.block) for offer in found}
     found = found or [offer for offer in undated if year in words.periods(offer.name)]
     found = found or [o for o in undated if year in words.periods(" ".join(o.first.captions))]
-    if not found and year in words.periods(" ".join(titles)):
-        found = undated
     if found:
-        return found
+        # A year that is written over one table may be meant for those that name none.
+        kept = set(found) | {
+            offer
+            for offer in undated
+            if id(offer.first.block) not in settled
+            and not words.periods(" ".join((offer.name, *offer.first.captions)))
+        }
+        return [offer for offer in offers if offer in kept]
+    if undated and year in words.periods(" ".join(titles)):
+        return undated
     if any(offer.year for offer in offers):
         raise InputError(f"{place}: no year {shown(wanted)}; choose one:\n{_years(offers)}")
     raise InputError(
         f"{place}: no year {shown(wanted)}; the file names no years, so leave `year` out"
     )
-
-
-def candidates(offers: list[Offer], *, improvement: bool) -> list[Offer]:
-    """Leave out what is no table of rates, and l, p and d where the same table gives q."""
-    usable = [offer for offer in offers if offer.kind not in _NO_TABLE]
-    scales = [offer for offer in usable if offer.kind == "improvement"]
-    if improvement:
-        return scales or [offer for offer in usable if offer.kind == "unknown"] or usable or offers
-    usable = [offer for offer in usable if offer.kind != "improvement"] or scales
-    # Codes and units are the same in every row.
-    usable = [offer for offer in usable if not _is_code(offer)] or usable
-    groups: dict[object, list[Offer]] = {}
-    for offer in usable:
-        keys = tuple(key for key in offer.first.keys if words.kind(key) == "unknown")
-        groups.setdefault((id(offer.first.block), keys, offer.year, offer.sex), []).append(offer)
-    kept = {id(offer) for group in groups.values() for offer in _best(group)}
-    return [offer for offer in usable if id(offer) in kept] or offers
-
-
-def _is_code(offer: Offer) -> bool:
-    if words.kind(offer.first.leaf) != "unknown" or len(offer.first.rows) < 3 or offer.select:
-        return False
-    values = set(offer.values())
-    return len(values) == 1 and values.pop().is_integer()
-
-
-def _best(group: list[Offer]) -> list[Offer]:
-    kinds = [offer.kind for offer in group]
-    best = next((kind for kind in _PREFERRED if kind in kinds), None)
-    if best is None:
-        return group
-    if best == "l" and kinds.count("l") == kinds.count("exits") == 1:
-        alive, gone = (group[kinds.index(kind)] for kind in ("l", "exits"))
-        best = "exits" if _is_excerpt(alive.values(), gone.values()) else best
-    # Exits by several causes: l alone would be all the causes together.
-    causes = best == "l" and kinds.count("exits") > 1
-    return [
-        offer
-        for offer in group
-        if offer.kind == best
-        or (causes and offer.kind == "exits")
-        or (offer.kind == "unknown" and _could_be_rates(offer.values()))
-    ]
-
-
-def _is_excerpt(alive: list[float], gone: list[float]) -> bool:
-    """Whether d is the fall in l and leaves survivors, who by l alone would all die at the end."""
-    rows = zip(alive, alive[1:], gone, strict=False)
-    falls = all(abs(now - later - deaths) <= 1e-9 * now for now, later, deaths in rows)
-    return falls and len(alive) == len(gone) > 1 and gone[-1] < alive[-1]
-
-
-def _could_be_rates(values: list[float]) -> bool:
-    return any(value % 1 for value in values) and min(values) >= 0 and max(values) <= 1
 
 
 def several(offers: list[Offer], place: str, column: str | None) -> InputError:
@@ -171,6 +142,12 @@ def several(offers: list[Offer], place: str, column: str | None) -> InputError:
     keys = [key for key, needed in (("`column`", len(names) > 1), ("`year`", needs_year)) if needed]
     lists = [listing("column", names)] * (len(names) > 1) + [_years(offers)] * needs_year
     fit = f"fit column = {shown(column)}" if column and len(names) > 1 else "are in the file"
+    diagonal = needs_year and all((year or "").isdigit() for year in years)
+    numbered = any(re.search(r" [01]$", key) for offer in offers for key in offer.first.keys)
+    notes = [DIAGONAL] * diagonal
+    notes += ["if the numbers in their names are durations, set `duration_column`"] * numbered
+    aside = f" ({'; '.join(notes)})" if notes else ""
     return InputError(
-        f"{place}: several tables {fit}; pick one with {' and '.join(keys)}:\n" + "\n".join(lists)
+        f"{place}: several tables {fit}{aside}; pick one with {' and '.join(keys)}:\n"
+        + "\n".join(lists)
     )

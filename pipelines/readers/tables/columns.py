@@ -1,14 +1,17 @@
 """The columns of numbers in a grid, each with the headers, captions and keys that describe it."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from pipelines.readers.tables import words
 from pipelines.readers.tables.blocks import Block
-from pipelines.readers.tables.cells import Cell, is_missing, is_number, span, text
+from pipelines.readers.tables.cells import Cell, is_error, is_missing, is_number, span, text
 from schemas.errors import InputError
 
 _MOST_COLUMNS = 50_000
+# A rate, perhaps with a footnote's mark.
+_RATE = re.compile(r"0?[.,]\d+ ?\D{0,4}")
 # The last header of a column that a blank duration marks as ultimate.
 ULTIMATE_ROWS = "Ultimate"
 
@@ -61,7 +64,8 @@ def find_columns(blocks: list[Block]) -> list[Column]:
 
 def _too_many(block: Block) -> InputError:
     return InputError(
-        f"{block.grid.place}: more than the limit of {_MOST_COLUMNS:,} series of rates"
+        f"{block.grid.place}: more than the limit of {_MOST_COLUMNS:,} series of rates; "
+        "narrow the file with `where` or `cells`"
     )
 
 
@@ -140,6 +144,11 @@ def _split(
     if len({age.start for age in block.ages.values()}) < len(rows):
         coded = (at for at in roles if at < block.axis and roles[at] == "numbers")
         roles |= {at: "text" for at in coded if _are_codes(leaves.get(at, ""), cells[at])}
+    roles |= {at: "text" for at in block.labels if roles.get(at) in ("numbers", "index")}
+    roles |= {at: "numbers" for at in block.rates if at in roles}
+    if block.durations in roles:
+        roles = {at: "text" if role == "duration" else role for at, role in roles.items()}
+        roles |= {at: "duration" for at in roles if at == block.durations}
     _check_torn(block, leaves, roles)
     keys = _keys(block, roles, cells)
     groups: dict[tuple[str, ...], list[int]] = {}
@@ -155,7 +164,7 @@ def _split(
             if roles[at] == "year":
                 group = replace(group, year=words.period(value) or value)
             elif roles[at] == "duration":
-                group = replace(group, duration=f"Duration {value}" if value else ULTIMATE_ROWS)
+                group = replace(group, duration=_duration(value))
             else:
                 name = f"{leaves.get(at, '')} {value}" if is_number(value) else value
                 group = replace(group, keys=(*group.keys, name))
@@ -168,10 +177,20 @@ def _split(
     return found
 
 
+def _duration(value: str) -> str:
+    age = span(value)
+    plain = str(age.start) if age and is_number(value) else value
+    return f"Duration {plain}" if value else ULTIMATE_ROWS
+
+
 def _role(header: str, cells: list[Cell]) -> str:
-    filled = [cell for cell in cells[:2000] if not is_missing(cell)]
+    filled = [cell for cell in cells[:2000] if not is_missing(cell) and not is_error(cell)]
     if not filled:
         return "empty"
+    # Whatever its heading, and whatever else is in it, such a column may be the one that is meant.
+    like_rates = sum(bool(_RATE.fullmatch(text(cell))) and not span(cell) for cell in filled) > 2
+    if like_rates:
+        return "numbers"
     if words.names_duration(header) or (words.names_year(header) and _are_durations(filled)):
         return "duration"
     distinct = set(map(text, filled))
@@ -219,7 +238,7 @@ def _keys(
             roles[at] == "year" or words.tokens(values[0]) in (["male"], ["female"])
         )
         parts = count > distinct * (1.2 if roles[at] == "text" else 1)
-        if shared or (parts and len(set(values)) <= len(values) / 2):
+        if shared or at == block.durations or (parts and len(set(values)) <= len(values) / 2):
             chosen[at], distinct = values, count
     return chosen
 
@@ -246,5 +265,6 @@ def _check_torn(block: Block, leaves: dict[int, str], roles: dict[int, str]) -> 
         if text(grid.rows[row][beyond]).strip("%").isdigit():
             raise InputError(
                 f"{grid.place} line {grid.lines[row]}: there are more numbers than headers; a "
-                "number with a comma or space in it needs quotes, or semicolons between the cells"
+                "number with a comma or space in it needs quotes, or semicolons between the cells. "
+                "If the last column only lacks a header, give the range with `cells`"
             )

@@ -1,49 +1,96 @@
 """The rates of the table that the user picks out of a grid."""
 
 import re
-from itertools import pairwise
+from dataclasses import replace
 
-from pipelines.readers.tables import choose, words
-from pipelines.readers.tables.blocks import Block, find_blocks, stray_warnings
-from pipelines.readers.tables.cells import Span, shown, text
-from pipelines.readers.tables.columns import ULTIMATE_ROWS, Column, find_columns
+from pipelines.readers.tables import stated, words
+from pipelines.readers.tables.blocks import Block, find_blocks
+from pipelines.readers.tables.cells import shown, text
+from pipelines.readers.tables.columns import ULTIMATE_ROWS, find_columns
+from pipelines.readers.tables.entries import entries
 from pipelines.readers.tables.exits import exit_rates, mark_exits, survivors_for
 from pipelines.readers.tables.numbers import read_scaled
 from pipelines.readers.tables.offers import Offer, find_offers
-from pipelines.readers.tables.rates import Entry, Rates, abridged, check_steps
+from pipelines.readers.tables.pick import pick, wants_scale
+from pipelines.readers.tables.rates import Rates
 from pipelines.readers.tables.sheets import Grid
 from schemas.errors import InputError
-from schemas.table_source import ImprovementSource, Selection, TableSource
+from schemas.table_source import Selection, TableSource
 
 
 def grid_blocks(grid: Grid, options: Selection) -> list[Block]:
     """The tables in a grid, with the ages down a column or else along a row."""
-    return find_blocks(grid, options.age_column) or [
-        block for block in find_blocks(grid.transposed(), options.age_column) if len(block.ages) > 2
+    if options.cells:
+        grid = stated.cropped(grid, options.cells)
+    if options.ages_across:
+        return find_blocks(grid.transposed(), options.age_column)
+    if _by_policy_year(options) and options.duration_column and not options.age_column:
+        return find_blocks(grid, options.duration_column)
+    blocks = find_blocks(grid, options.age_column)
+    if blocks or options.ages_across is False:
+        return blocks
+    return [b for b in find_blocks(grid.transposed(), options.age_column) if len(b.ages) > 2]
+
+
+def _by_policy_year(options: Selection) -> bool:
+    return isinstance(options, TableSource) and bool(options.by_policy_year)
+
+
+def _as_said(blocks: list[Block], options: Selection) -> list[Block]:
+    """The blocks with what the keys say of their rows and columns."""
+    named = [options.column] if options.column and options.age_column else []
+    if isinstance(options, TableSource):
+        named += options.select_columns or []
+    rates = {at for name in named if name not in "MF" for at in stated.columns_named(blocks, name)}
+    durations = None
+    if options.duration_column:
+        durations = stated.column_named(blocks, options.duration_column, "duration_column")
+    blocks = [
+        replace(
+            block,
+            rates=frozenset(rates),
+            durations=durations,
+            by_policy_year=(
+                block.by_policy_year or _by_policy_year(options) or block.axis == durations
+            ),
+        )
+        for block in blocks
     ]
+    return stated.filtered(blocks, options.where) if options.where else blocks
 
 
 def grid_rates(grid: Grid, options: Selection) -> Rates:
     blocks = grid_blocks(grid, options)
+    blocks = blocks and _as_said(blocks, options)
     columns = find_columns(blocks)
     if not columns:
         named = f"headed {shown(options.age_column)}" if options.age_column else "of ages"
         raise InputError(
             f"{grid.place}: no table of rates was found; expected a column {named} or of policy "
-            "years with numbers beside it, such as age and qx"
+            "years with numbers beside it, such as age and qx. Say where it is with `cells`, "
+            "`age_column` and `column`, and ages_across = true if the ages run along a row"
         )
     titles = (*filter(None, [grid.sheet]), *columns[0].captions)
     offers = find_offers(columns, titles)
     mark_exits(offers)
-    chosen = _pick(offers, options, grid.place, titles)
+    chosen = pick(offers, options, grid.place, titles)
     offer = chosen[0]
     rates = Rates(grid.place, [], detected=dict(offer.first.block.grid.detected))
     rates.detected["column"] = offer.name
+    rates.detected["heading"] = _heading(chosen, options)
     if len(chosen) == 1 and offer.year:
         rates.detected["year"] = offer.year
     kind = _kind(offer, options, rates)
     texts = (*reversed(offer.pieces), *reversed(offer.first.captions), *titles)
     rates.content = next((c for c in map(words.content, texts) if c != "unstated"), "unstated")
+    notes = (*texts, *_footnotes(blocks[-1]))
+    block = offer.first.block
+    over_ages = (text(block.grid.rows[row][block.axis]) for row in reversed(block.above[-8:]))
+    rates.age_basis = words.age_basis((*offer.pieces, *over_ages, *notes))
+    if kind == "exits" and len(chosen) > 1:
+        raise InputError(f'{grid.place}: counts of exits are not read by year; say holds = "q"')
+    if kind == "exits" and offer.select:
+        raise InputError(f'{grid.place}: counts of exits are not read by duration; say holds = "q"')
     if kind == "exits":
         survivors = survivors_for(offer, offers, options, grid.place)
         numbers = {offer.first: exit_rates(offer.first, survivors.first, options)}
@@ -56,80 +103,67 @@ def grid_rates(grid: Grid, options: Selection) -> Rates:
         used = [column for each in chosen for column in (*each.select, *each.ultimate)]
         rates.holds = kind if kind in ("q", "p", "l", "improvement") else None
         beside_l = any(o.kind == "l" and o.first.block is offer.first.block for o in offers)
-        notes = (*texts, *_footnotes(blocks[-1]))
         numbers = read_scaled(used, offer, options, rates, notes, beside_l=beside_l)
-    _describe_axis(offer.first.block, rates)
+    _describe_axis(block, rates, options)
+    scale = wants_scale(options) or kind == "improvement"
     for each in chosen:
         year = int(each.year or 0) if len(chosen) > 1 else None
         places = [*enumerate(each.select), *((year, column) for column in each.ultimate)]
         for place, column in places:
-            rates.entries += _entries(column, place, numbers[column], rates)
+            rates.entries += entries(column, place, numbers[column], rates, scale=scale)
     if offer.select:
         _describe_select(offer, rates, texts)
     elif len(chosen) == 1 and not rates.by_policy_year:
         _note_blank_ends(offer, rates)
+        # As another table's ultimate rates, these might run by entry age.
+        meaning = words.age_meaning(block.label())
+        later = re.search(r"[ql]\W*x ?\+ ?\d", offer.first.leaf)
+        if meaning == "entry_age" or (later and not meaning):
+            rates.ultimate_by = None
     if rates.by_policy_year and min(age.start for age in offer.first.block.ages.values()) == 0:
         rates.entries = [entry._replace(row=entry.row + 1) for entry in rates.entries]
         rates.detected["by"] = "policy year; the file counts from 0"
     return rates
 
 
-def _pick(
-    offers: list[Offer], options: Selection, place: str, titles: tuple[str, ...]
-) -> list[Offer]:
-    """One table; for an improvement scale by calendar year, one for each year."""
-    improvement = isinstance(options, ImprovementSource) or options.holds == "improvement"
-    found = offers
-    if options.column:
-        found = choose.by_column(offers, options.column) or _select_column(offers, options.column)
-        if not found:
-            names = (offer.name for offer in choose.candidates(offers, improvement=improvement))
-            raise InputError(
-                f"{place}: no column {shown(options.column)}; choose one:\n"
-                + choose.listing("column", names)
-            )
-    if options.year:
-        found = choose.by_year(found, options.year, place, titles)
-    if len(found) > 1:
-        found = choose.candidates(found, improvement=improvement)
-    if len(found) == 1 or all(offer.kind in ("m", "other") for offer in found) > bool(
-        options.holds
-    ):
-        return found[:1]
-    by_year = len({offer.name for offer in found}) == 1 and all(
-        (o.year or "").isdigit() for o in found
-    )
-    if by_year and (improvement or found[0].kind == "improvement"):
-        return found
-    raise choose.several(found, place, options.column)
-
-
-def _select_column(offers: list[Offer], wanted: str) -> list[Offer]:
-    """One of several columns that are only numbered, and so need not be durations at all."""
-    return [
-        Offer([column], kind=offer.kind, name=column.leaf)
-        for offer in offers
-        for column in offer.select
-        if column.leaf == wanted and re.fullmatch(r"[A-Za-z]?_?\d+", wanted)
+def _heading(chosen: list[Offer], options: Selection) -> str:
+    """The table's heading, and its place in the file."""
+    first = chosen[0].first
+    grid, years = first.block.grid, sorted(offer.year or "" for offer in chosen)
+    rows = [
+        f"{name} = {value if isinstance(value, str) else ' or '.join(value)}"
+        for name, value in (options.where or {}).items()
     ]
+    place = [
+        f"sheet {grid.sheet}" if grid.sheet else "",
+        "" if "layout" in grid.detected or len(years) > 1 else f"column {first.letter}",
+        f"years {years[0]} to {years[-1]}" if len(years) > 1 else years[0] and f"year {years[0]}",
+        *rows,
+    ]
+    where = ", ".join(filter(None, place))
+    return f"{chosen[0].heading} ({where})" if where else chosen[0].heading
 
 
 def _kind(offer: Offer, options: Selection, rates: Rates) -> words.Kind:
     """What the column holds. The user's word goes before the header's, with a warning."""
-    stated = options.holds
+    said = options.holds
     if isinstance(options, TableSource) and options.survivors_column:
-        stated = stated or "exits"
-    if stated is None and offer.kind in ("m", "other"):
+        said = said or "exits"
+    # F(x) is the usual symbol of a trend.
+    if wants_scale(options) and words.symbol(" ".join(offer.pieces)) == "F":
+        return "improvement"
+    if said is None and offer.kind in ("m", "other"):
         what = "central death rates m, which are not" if offer.kind == "m" else "no"
+        holds = "improvement" if wants_scale(options) else "q"
         raise InputError(
-            f"{rates.place}: column {shown(offer.name)} holds {what} probabilities q. Pick a "
-            'column of q, p or l; if this one does hold q, say holds = "q"'
+            f"{rates.place}: column {shown(offer.name)} holds {what} probabilities q. Pick "
+            f'another with `column`; if this one does hold {holds}, say holds = "{holds}"'
         )
-    if stated and offer.kind not in (stated, "unknown"):
+    if said and offer.kind not in (said, "unknown"):
         rates.warnings.append(
-            f"column {shown(offer.name)} is read as {stated}, though its header says otherwise"
+            f"column {shown(offer.name)} is read as {said}, though its header says otherwise"
         )
-    return stated or offer.kind
+    return said or offer.kind
 
 
 def _footnotes(block: Block) -> list[str]:
@@ -137,44 +171,19 @@ def _footnotes(block: Block) -> list[str]:
     return [" ".join(map(text, row)) for row in below]
 
 
-def _describe_axis(block: Block, rates: Rates) -> None:
+def _describe_axis(block: Block, rates: Rates, options: Selection) -> None:
     rates.by_policy_year = block.by_policy_year
     label = block.label()
     if unit := words.part_of_year(label):
         raise InputError(f"{rates.place}: the table runs by {unit}; yearly rates are needed")
     first = text(block.grid.rows[min(block.ages)][block.axis])
-    if not block.by_policy_year and not words.names_age(label) and first.isdigit():
+    said = block.by_policy_year or options.age_column
+    if not said and not words.names_age(label) and first.isdigit():
         named = f" ({shown(label)})" if label else ""
         rates.warnings.append(
             f"column {block.grid.letters[block.axis]}{named} is taken as the ages, "
-            "though no header says so"
+            "though no header says so; `age_column` confirms it"
         )
-
-
-def _entries(
-    column: Column, place: int | None, numbers: dict[int, float], rates: Rates
-) -> list[Entry]:
-    block, grid = column.block, column.block.grid
-    rates.warnings += [w for w in stray_warnings(block, column.at) if w not in rates.warnings]
-    ages = {row: block.ages[row] for row in column.rows}
-    seen: dict[int, int] = {}
-    for row, age in ages.items():
-        if seen.setdefault(age.start, row) != row:
-            what = "policy year" if block.by_policy_year else "age"
-            raise InputError(
-                f"{grid.place} line {grid.lines[row]}: {what} {age.start} is also on line "
-                f"{grid.lines[seen[age.start]]}; where the file holds several tables, each needs "
-                "a caption, or a column with its year or sex"
-            )
-    if not block.by_policy_year:
-        _check_single_ages(list(ages.values()), grid.place)
-    if numbers and place is None:
-        rates.open_ended = max(ages[row] for row in numbers).open
-    return [
-        Entry(at, place, value, grid.lines[row])
-        for row, value in numbers.items()
-        for at in _covered(ages[row], block.by_policy_year)
-    ]
 
 
 def _note_blank_ends(offer: Offer, rates: Rates) -> None:
@@ -189,21 +198,6 @@ def _note_blank_ends(offer: Offer, rates: Rates) -> None:
         rates.warnings.append(f"the table ends at age {last.row}, before blank cells")
 
 
-def _covered(age: Span, by_policy_year: bool) -> range:
-    """A rate for policy years "6–10" holds in each of them."""
-    return range(age.start, (age.end if by_policy_year and age.end else age.start) + 1)
-
-
-def _check_single_ages(ages: list[Span], place: str) -> None:
-    ages = sorted(ages, key=lambda age: age.start)
-    for age, later in pairwise(ages):
-        if age.end and later.start > age.start + 1 and age.end > age.start + 1:
-            raise abridged(place, f"it has the ages {age.start}–{age.end} in one row")
-    if ages[-1].end and ages[-1].end > ages[-1].start + 1:
-        raise abridged(place, f"it has the ages {ages[-1].start}–{ages[-1].end} in one row")
-    check_steps(place, [age.start for age in ages])
-
-
 def _describe_select(offer: Offer, rates: Rates, texts: tuple[str, ...]) -> None:
     """What the headers say about the ages by which select and ultimate rates run."""
     rates.select_period = len(offer.select)
@@ -214,11 +208,14 @@ def _describe_select(offer: Offer, rates: Rates, texts: tuple[str, ...]) -> None
     if last is None:
         return
     follows = (words.duration(offer.select[-1].leaf) or 0) + 1
-    stated = re.search(r"x ?\+ ?(\d+)|(\d+) ?\+$", last.leaf)
-    if stated and int(stated[1] or stated[2]) != (len(offer.select) if stated[1] else follows):
+    ends = re.search(r"x ?\+ ?(\d+)|(\d+) ?\+$", last.leaf)
+    if ends and not ends[1] and words.duration(offer.select[-1].leaf) is None:
+        ends = None
+    if ends and int(ends[1] or ends[2]) != (len(offer.select) if ends[1] else follows):
         raise InputError(
             f"{rates.place}: column {shown(last.leaf)} does not follow on from "
-            f"{shown(offer.select[-1].leaf)}; a select column is missing"
+            f"{shown(offer.select[-1].leaf)}; a select column is missing. "
+            "`select_columns` and `column` name them outright"
         )
     closing_ages = last.block is not first.block and last.at < last.block.axis
     # Only rows by entry age x end in the rate or the age x + n. `lifeval table` prints such rows.

@@ -1,5 +1,7 @@
 """Scales of yearly falls in mortality."""
 
+import math
+
 from pipelines.readers.tables.rates import SCALE_CHOICES, Entry, Rates
 from schemas.errors import InputError
 from schemas.table_source import ImprovementSource, Scale
@@ -13,7 +15,8 @@ def scale_entries(rates: Rates, scale: Scale | None) -> list[Entry]:
     """The scale's rates as fractions, by age and then year."""
     if rates.by_policy_year or rates.select_period:
         raise InputError(
-            f"{rates.place}: an improvement scale runs by age, or age and calendar year"
+            f"{rates.place}: an improvement scale runs by age, or age and calendar year; "
+            "`age_column` and `column` say where they are"
         )
     entries = sorted(rates.as_fractions(scale), key=lambda entry: (entry.row, entry.column or 0))
     for entry in entries:
@@ -39,7 +42,10 @@ def build_improvement(rates: Rates, source: ImprovementSource, table: Table) -> 
         )
     by_age: dict[int, dict[int | None, float]] = {}
     for entry in scale_entries(rates, source.scale):
-        by_age.setdefault(entry.row, {})[entry.column] = entry.value
+        # exp(−F·t) is (1 − rate)^t at this rate.
+        rate = -math.expm1(-entry.value) if source.exponential else entry.value
+        by_age.setdefault(entry.row, {})[entry.column] = rate
+    rates.detected["form"] = "exp(−F·t)" if source.exponential else "(1 − F)^t"
     listed = sorted({year for row in by_age.values() for year in row if year is not None})
     years = list(range(listed[0], listed[-1] + 1)) if listed else [None]
     if listed and source.base_year + 1 < listed[0]:
@@ -66,11 +72,12 @@ def _extend(
     for ages, edge, side in ((younger, first, "below"), (older, last, "above")):
         if not ages:
             continue
-        if source.extend_ages or (side == "above" and not any(scale[edge])):
+        said = source.extend_ages or (side == "above" and rates.open_ended)
+        if said or (side == "above" and not any(scale[edge])):
             scale |= dict.fromkeys(ages, scale[edge])
             rate = "the rates of that age" if any(scale[edge]) else "0, as at that age"
             rates.detected[f"{side} age {edge}"] = rate
-            if not source.extend_ages:
+            if not said:
                 rates.warnings.append(
                     f"the scale stops at age {edge} at a rate of 0, and goes on at 0"
                 )

@@ -1,58 +1,76 @@
 """From a `[tables.NAME]` of the run file to a table of rates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-
-import polars as pl
 
 from pipelines.readers.tables import plausibility
 from pipelines.readers.tables.build import build_table
+from pipelines.readers.tables.diagonal import build_diagonal
 from pipelines.readers.tables.improvement import build_improvement
 from pipelines.readers.tables.laws import build_law
+from pipelines.readers.tables.loaded import LoadedTable, rate_rows, sample
 from pipelines.readers.tables.rates import Entry, Rates
-from pipelines.readers.tables.words import Content
+from pipelines.readers.tables.roles import check_roles
 from schemas.errors import InputError
-from schemas.run_file import RunFile
-from schemas.table_source import Selection, TableSource
+from schemas.table_source import LAW_PARAMETERS, Selection, TableSource
 from valuation.tables import Table
 
+__all__ = ["LoadedTable", "check_roles", "from_rates", "load_table", "rate_rows", "read_ultimate"]
+
 _LAST_AGE_OF_A_LAW = 130
-
-
-@dataclass(frozen=True)
-class LoadedTable:
-    """A table, what looks odd in it, and how its file was read.
-
-    `content` is what the file says it holds: mortality, lapse, other or unstated. `dependent`
-    marks rates from counts of exits by several causes.
-    """
-
-    table: Table
-    warnings: list[str] = field(default_factory=list)
-    detected: dict[str, str] = field(default_factory=dict)
-    content: Content = "unstated"
-    dependent: bool = False
+_AGE_BASES = {"nearest_birthday": "ANB", "last_birthday": "ALB"}
 
 
 def load_table(name: str, source: TableSource, locate: Callable[[str], Path]) -> LoadedTable:
     """Read or compute one table. `locate` gives the path of a file that the run file names."""
     try:
         if source.law is not None:
-            last_age = _LAST_AGE_OF_A_LAW if source.last_age is None else source.last_age
-            table = Table.from_law(build_law(source), last_age, name)
-            loaded = LoadedTable(table, detected={"law": source.law}, content="mortality")
+            loaded = _from_law(name, source)
         elif source.file is not None:
-            loaded = from_rates(name, _read(source.file, source, locate), source)
+            rates = _read(source.file, source, locate)
+            loaded = from_rates(name, rates, source, read_ultimate(source, locate))
         else:
             start = 1 if source.by_policy_year else source.first_age or 0
             entries = [Entry(start + at, None, rate) for at, rate in enumerate(source.q or ())]
-            rates = Rates("q", entries, "q", by_policy_year=source.by_policy_year)
+            rates = Rates("q", entries, "q", by_policy_year=bool(source.by_policy_year))
+            rates.detected["heading"] = "rates written out in the run file"
             loaded = from_rates(name, rates, source)
         loaded = _improved(replace(loaded, table=_adjusted(loaded.table, source)), source, locate)
     except InputError as error:
         raise InputError(*(f'table "{name}": {message}' for message in error.messages)) from None
-    return replace(loaded, warnings=[f'table "{name}": {warning}' for warning in loaded.warnings])
+    return replace(
+        loaded,
+        warnings=[f'table "{name}": {warning}' for warning in loaded.warnings],
+        detected=loaded.detected | {"sample": sample(loaded.table)},
+    )
+
+
+def _from_law(name: str, source: TableSource) -> LoadedTable:
+    law = build_law(source)
+    last_age = _LAST_AGE_OF_A_LAW if source.last_age is None else source.last_age
+    table = Table.from_law(law, last_age, name)
+    cut_short = source.last_age is None and table.last_age == last_age and law.death(last_age) < 1
+    given = [
+        f"{k} = {value:g}" for k in LAW_PARAMETERS if (value := getattr(source, k)) is not None
+    ]
+    detected = {"law": str(source.law), "heading": f"the law {source.law} with {', '.join(given)}"}
+    table = replace(table, cut_short=cut_short, age_basis=source.age_basis)
+    return LoadedTable(table, detected=detected, content="mortality")
+
+
+def read_ultimate(source: TableSource, locate: Callable[[str], Path]) -> Rates | None:
+    """The rates that `ultimate` names. In the table's own file, they are read as it is."""
+    if source.ultimate is None:
+        return None
+    options = source.ultimate
+    if options.file is None:
+        keys = [key for key in ("sheet", "encoding", "decimal") if getattr(options, key) is None]
+        options = options.model_copy(update={key: getattr(source, key) for key in keys})
+    try:
+        return _read(options.file or str(source.file), options, locate)
+    except InputError as error:
+        raise InputError(*(f"in `ultimate`: {message}" for message in error.messages)) from None
 
 
 def _read(file: str, options: Selection, locate: Callable[[str], Path]) -> Rates:
@@ -62,15 +80,24 @@ def _read(file: str, options: Selection, locate: Callable[[str], Path]) -> Rates
     return read_rates(locate(file), file, options)
 
 
-def from_rates(name: str, rates: Rates, source: TableSource) -> LoadedTable:
+def from_rates(
+    name: str, rates: Rates, source: TableSource, ultimate: Rates | None = None
+) -> LoadedTable:
     """The table of a file's rates, checked for plausibility."""
     if rates.holds == "improvement":
         raise InputError(
             f"{rates.place}: this is an improvement scale, not a table of rates; name it in a "
-            "mortality table as improvement = { file = ..., base_year = ... }"
+            "mortality table as improvement = { file = ..., base_year = ... }, or pick "
+            "another `column`"
         )
     rates.content = source.content or rates.content
-    table = build_table(name, rates, source)
+    if source.by_calendar_year or source.by_birth_year:
+        table = build_diagonal(name, rates, source)
+    else:
+        table = build_table(name, rates, source, ultimate)
+    if basis := source.age_basis or rates.age_basis:
+        table = replace(table, age_basis=basis)
+        rates.detected["age basis"] = _AGE_BASES.get(basis, basis.replace("_", " "))
     warnings = [*rates.warnings, *plausibility.gaps(table)]
     if source.file and not table.by_policy_year and _may_be_mortality(table, rates):
         warnings += plausibility.mortality_warnings(table)
@@ -81,7 +108,10 @@ def from_rates(name: str, rates: Rates, source: TableSource) -> LoadedTable:
         detected.setdefault("by", "policy year")
     elif any(rate is not None for rate in table.q):
         detected["ages"] = f"{table.first_age} to {table.last_age}"
-    return LoadedTable(table, warnings, detected, rates.content, rates.dependent)
+    detected["sample"] = sample(table)
+    return LoadedTable(
+        table, warnings, detected, rates.content, rates.dependent, rates.repeats_from
+    )
 
 
 def _may_be_mortality(table: Table, rates: Rates) -> bool:
@@ -121,7 +151,9 @@ def _ended_at(table: Table, age: int) -> Table:
             f"which runs from {table.first_age} to {table.last_age}"
         )
     select = {entry: row[: age - entry] for entry, row in table.select.items() if entry <= age}
-    return replace(table, q=(*table.q[: age - table.first_age], 1.0), select=select)
+    kept = age - table.first_age
+    years = {year: (*q[:kept], 1.0) for year, q in table.by_calendar_year.items()}
+    return replace(table, q=(*table.q[:kept], 1.0), select=select, by_calendar_year=years)
 
 
 def _improved(
@@ -132,60 +164,10 @@ def _improved(
     rates = _read(source.improvement.file, source.improvement, locate)
     improvement = build_improvement(rates, source.improvement, loaded.table)
     found = {f"improvement {key}": value for key, value in rates.detected.items() if value}
+    found["heading"] = f"{loaded.detected['heading']}; improved by {rates.detected['heading']}"
     return replace(
         loaded,
         table=replace(loaded.table, improvement=improvement, law=None),
         warnings=[*loaded.warnings, *(f"{rates.place}: {warning}" for warning in rates.warnings)],
         detected=loaded.detected | found,
     )
-
-
-def check_roles(run: RunFile, loaded: dict[str, LoadedTable]) -> None:
-    """Refuse a basis that uses a table as what it is not."""
-    faults = []
-    for basis_name, basis in run.bases.items():
-        for cause, tables in basis.causes().items():
-            for name in [tables] if isinstance(tables, str) else dict.fromkeys(tables.values()):
-                fault = _no_mortality(loaded[name], run.tables[name]) if cause == "death" else None
-                if (
-                    loaded[name].dependent
-                    and basis.decrements
-                    and basis.decrement_rates != "dependent"
-                ):
-                    fault = 'comes from counts of exits, so decrement_rates must be "dependent"'
-                if fault:
-                    key = "mortality" if cause == "death" else f"decrements.{cause}"
-                    faults.append(f'bases.{basis_name}.{key}: table "{name}" {fault}')
-    if faults:
-        raise InputError(*faults)
-
-
-def _no_mortality(loaded: LoadedTable, source: TableSource) -> str | None:
-    table = loaded.table
-    if table.by_policy_year:
-        return "is by policy year; mortality must be by age"
-    if loaded.content not in ("mortality", "unstated"):
-        what = "lapse rates" if loaded.content == "lapse" else "rates of another cause"
-        return f'holds {what}, not mortality; if it is mortality, say content = "mortality"'
-    if source.file and table.q[-1] == 0 and any(table.q):
-        return (
-            'ends in rates of 0; if they are padding, say content = "mortality" to leave them out'
-        )
-    return None
-
-
-def rate_rows(table: Table) -> pl.DataFrame:
-    """Rows of age, duration, q: the select rates by entry age, then the ultimate rates.
-
-    An ultimate rate has no duration, and a rate by policy year no age. Durations count from 0.
-    """
-    rows: list[tuple[int | None, int | None, float | None]] = [
-        (age, duration, rate)
-        for age, rates in sorted(table.select.items())
-        for duration, rate in enumerate(rates)
-    ]
-    for index, rate in enumerate(table.q):
-        by_year = table.by_policy_year
-        rows.append((None, index, rate) if by_year else (table.first_age + index, None, rate))
-    schema = {"age": pl.Int32, "duration": pl.Int32, "q": pl.Float64}
-    return pl.DataFrame(rows, schema=schema, orient="row").drop_nulls("q")

@@ -7,7 +7,9 @@ from pipelines.readers.tables import words
 from pipelines.readers.tables.cells import (
     SIGN_POWERS,
     Written,
+    is_error,
     is_missing,
+    is_number,
     shifted,
     shown,
     text,
@@ -110,10 +112,14 @@ def _have_signs(columns: list[Column]) -> bool:
 
 
 def read_numbers(column: Column, mark: str) -> dict[int, float]:
-    """The column's numbers by grid row. A blank is left out; anything else is an error."""
+    """The column's numbers by grid row. Text is an error.
+
+    Blanks are left out, and so are failed formulas before the first number or after the last.
+    """
     grid, values, faults = column.block.grid, {}, []
+    filled = [row for row in column.rows if is_number(grid.rows[row][column.at])]
     for row, cell in zip(column.rows, column.cells(), strict=True):
-        if is_missing(cell):
+        if is_missing(cell) or (is_error(cell) and filled and not filled[0] < row < filled[-1]):
             continue
         value = math.nan if isinstance(cell, str) else cell
         if isinstance(cell, str) and (number := written(cell)):
@@ -127,5 +133,6 @@ def read_numbers(column: Column, mark: str) -> dict[int, float]:
                 f"{shown(text(cell))} is not a number"
             )
     if faults:
-        raise InputError(*faults[:20])
+        way_out = "; correct it, or leave its line out with `cells` or `where`"
+        raise InputError(faults[0] + way_out, *faults[1:20])
     return values

@@ -1,13 +1,15 @@
 """The tables that a grid offers: single columns, and runs of select columns."""
 
+import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby
 
 from pipelines.readers.tables import words
 from pipelines.readers.tables.cells import rough
 from pipelines.readers.tables.columns import Column
+from pipelines.readers.tables.select_runs import family, select_runs
 
 
 @dataclass(eq=False)
@@ -18,6 +20,10 @@ class Offer:
     select: list[Column] = field(default_factory=list)
     kind: words.Kind = "unknown"
     name: str = ""
+    # The sexes that single letters stand for in this file.
+    letters: Mapping[str, str] = field(default_factory=dict)
+    # Captions over the file's first table that speak of this one too.
+    titles: tuple[str, ...] = ()
 
     @property
     def first(self) -> Column:
@@ -31,16 +37,29 @@ class Offer:
     def pieces(self) -> tuple[str, ...]:
         """The keys and headers that name the table."""
         first = self.first
-        return (
-            *first.keys,
-            *(first.headers[:-1] if self.select and not first.duration else first.headers),
-        )
+        if not self.select or first.duration:
+            return (*first.keys, *first.headers)
+        labels = {family(column.leaf).label for column in self.select}
+        return (*first.keys, *first.headers[:-1], *filter(None, labels if len(labels) == 1 else ()))
+
+    @property
+    def heading(self) -> str:
+        """What stands over the table's columns, as the file has it."""
+        first = self.first
+        leaves = [column.leaf for column in (*self.select, *self.ultimate[:1])]
+        leaves = [*leaves[:1], "...", *leaves[-1:]] if len(leaves) > 3 else leaves
+        above = first.headers if first.duration else first.headers[:-1]
+        parts = (*first.captions[-1:], *first.keys, *above, ", ".join(leaves))
+        return " / ".join(filter(None, parts)) or "none"
+
+    def tokens(self, text: str) -> list[str]:
+        return words.tokens(text, self.letters)
 
     @cached_property
     def sex(self) -> str | None:
         """By the nearest header, key or caption that names one sex and not both."""
         for piece in reversed((*self.first.captions, *self.pieces)):
-            found = {"female" if word in ("qy", "ly") else word for word in words.tokens(piece)}
+            found = {"female" if word in ("qy", "ly") else word for word in self.tokens(piece)}
             if len(sexes := found & {"male", "female"}) == 1:
                 return sexes.pop()
         return None
@@ -51,11 +70,24 @@ class Offer:
 
 def find_offers(columns: list[Column], titles: tuple[str, ...]) -> list[Offer]:
     """`titles` are those of the whole grid, which hold for every table in it."""
-    offers = _join_pieces(_with_ultimates(_select_runs(columns)))
+    labels = {text for c in columns for text in (*c.keys, *c.headers)}
+    labels |= {text for c in columns for text in c.captions if len(text.split()) < 4}
+    block = columns[0].block
+    around = [cell for row in block.above[-8:] for cell in block.grid.rows[row]]
+    letters = words.sex_letters(labels, map(str, around))
+    offers = [Offer(run.ultimate, run.select, letters=letters) for run in select_runs(columns)]
+    offers = _join_pieces(_with_ultimates(offers))
+    # Beside f or h, m is a sex and no central rate.
+    m_is_a_sex = any(set("fwhvkz") & set(words.tokens(label, {})) for label in labels)
     lower_case = {words.symbol(header) for header in {h for c in columns for h in c.headers}}
     kinds: dict[tuple[tuple[str, ...], tuple[str, ...]], words.Kind] = {}
     for offer in offers:
-        key = (*offer.first.keys, *offer.first.headers), offer.first.captions
+        above = columns[0].captions
+        offer.titles = above[: max(0, len(above) - len(offer.first.captions))]
+        headers = (*offer.first.keys, *offer.first.headers)
+        if m_is_a_sex:
+            headers = tuple(re.sub(r"^m(?![^\W\d_]| ?\(?x|_x|\.)", "male", h) for h in headers)
+        key = headers, offer.first.captions
         if key not in kinds:
             kinds[key] = _kind(key[0], (*titles, *key[1]), lower_case)
         offer.kind = kinds[key]
@@ -86,45 +118,6 @@ def _kind(
     return next(titled, "q" if "probability" in units else "unknown")
 
 
-def _select_runs(columns: list[Column]) -> list[Offer]:
-    """Columns whose durations rise by 1 from 0 or 1 are one table, with the ultimate after them."""
-    if any(column.duration for column in columns):
-        places = {id(column.block): column.block.above[-1:] for column in columns}
-        columns = sorted(
-            columns, key=lambda c: (places[id(c.block)], c.keys, c.year or "", c.at, _order(c))
-        )
-    else:
-        groups = groupby(columns, lambda c: (id(c.block), c.keys, c.year, c.headers[:-1]))
-        columns = [column for _, group in groups for column in _by_duration(list(group))]
-    offers: list[Offer] = []
-    run: Offer | None = None
-    for column in columns:
-        duration = None if column.block.by_policy_year else words.duration(column.leaf)
-        if run and _follows(run.select[-1], column):
-            if duration == (words.duration(run.select[-1].leaf) or 0) + 1:
-                run.select.append(column)
-                continue
-            if duration is None and words.ultimate(column.leaf):
-                run.ultimate.append(column)
-                run = None
-                continue
-        run = Offer([], [column]) if duration in (0, 1) else None
-        offers.append(run or Offer([column]))
-    for offer in offers:
-        if len(offer.select) == 1 and not offer.ultimate and offer.first.leaf.isdigit():
-            offer.ultimate, offer.select = offer.select, []
-    return offers
-
-
-def _by_duration(columns: list[Column]) -> list[Column]:
-    """Columns that are all of one select table may stand in any order."""
-    durations = [words.duration(column.leaf) for column in columns]
-    others = [c for c, duration in zip(columns, durations, strict=True) if duration is None]
-    one_table = len(set(durations)) == len(columns) > len(others) + 1
-    ends = all(words.ultimate(column.leaf) for column in others)
-    return sorted(columns, key=_order) if one_table and ends else columns
-
-
 def _with_ultimates(offers: list[Offer]) -> list[Offer]:
     """The ultimate rates may follow the select ones as a table of their own."""
     joined: list[Offer] = []
@@ -141,19 +134,6 @@ def _with_ultimates(offers: list[Offer]) -> list[Offer]:
         else:
             joined.append(offer)
     return joined
-
-
-def _order(column: Column) -> float:
-    duration = words.duration(column.leaf)
-    return float("inf") if duration is None else duration
-
-
-def _follows(before: Column, column: Column) -> bool:
-    if (before.keys, before.year) != (column.keys, column.year):
-        return False
-    if before.duration:
-        return before.block is column.block and before.at == column.at
-    return before.block is column.block or before.at < column.at < column.block.axis
 
 
 def _join_pieces(offers: list[Offer]) -> list[Offer]:

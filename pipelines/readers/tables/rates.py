@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from pipelines.readers.tables.cells import shifted
 from pipelines.readers.tables.words import Content
 from schemas.errors import InputError
-from schemas.table_source import Scale, SelectBy
+from schemas.table_source import AgeBasis, Scale, SelectBy
 
 POWERS: dict[Scale, int] = {
     "fraction": 0,
@@ -22,7 +22,7 @@ SCALE_CHOICES = ", ".join(f'"{scale}"' for scale in POWERS)
 class Entry(NamedTuple):
     """One number. `row` is an age, or a policy year from 1.
 
-    `column` is a select duration from 0 or an improvement scale's calendar year, else None.
+    `column` is a select duration from 0 or the year of a table or scale by year, else None.
     """
 
     row: int
@@ -47,6 +47,9 @@ class Rates:
     ultimate_by: SelectBy | None = "attained_age"
     # The last row is written like "10+".
     open_ended: bool = False
+    age_basis: AgeBasis | None = None
+    # The age from which `last_rate_repeats` holds the rate still.
+    repeats_from: int | None = None
     # Worked out from counts of exits among several causes.
     dependent: bool = False
     detected: dict[str, str] = field(default_factory=dict)

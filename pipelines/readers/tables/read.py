@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pipelines.readers.limits import MB, check_size
-from pipelines.readers.tables import choose
+from pipelines.readers.tables import choose, words
 from pipelines.readers.tables.cells import shown
 from pipelines.readers.tables.grid import grid_blocks, grid_rates
 from pipelines.readers.tables.rates import Rates
@@ -47,7 +47,16 @@ def read_rates(path: Path, name: str, options: Selection) -> Rates:
         return _filled(document_rates(read_export(grid), options))
     if options.part:
         raise InputError(f"{name}: `part` is for XTbML; here `column` and `year` pick a table")
-    return _filled(grid_rates(grid, options))
+    try:
+        return _filled(grid_rates(grid, options))
+    except InputError as error:
+        if not grid.guessed_encoding:
+            raise
+        doubt = (
+            f"{name}: the text was taken as {grid.guessed_encoding}; if its headings are garbled, "
+            'set `encoding`, such as "shift_jis", "gbk" or "windows-1254"'
+        )
+        raise InputError(*error.messages, doubt) from None
 
 
 def _check_unpacked(path: Path, name: str) -> None:
@@ -60,8 +69,17 @@ def _check_unpacked(path: Path, name: str) -> None:
 
 def _filled(rates: Rates) -> Rates:
     if not rates.entries:
-        raise InputError(f"{rates.place}: the table has no rates")
+        raise InputError(f"{rates.place}: the table has no rates; `column` picks another")
     return rates
+
+
+def _holds_rates(workbook: Workbook, title: str, options: Selection) -> bool:
+    try:
+        grid = sheet_grid(workbook, title)
+        return is_export(grid) or bool(grid_blocks(grid, options))
+    except InputError:
+        # It may be the sheet that is meant, and picking it will show what is wrong.
+        return True
 
 
 def _pick_sheet(workbook: Workbook, options: Selection) -> Grid:
@@ -77,23 +95,20 @@ def _pick_sheet(workbook: Workbook, options: Selection) -> Grid:
         fault = "several sheets fit" if found else "no sheet"
         choices = choose.listing("sheet", found or titles)
         raise InputError(f"{workbook.name}: {fault} {shown(options.sheet)}; choose one:\n{choices}")
-    if options.year and len(places := choose.matching(options.year, titles)) == 1:
-        return sheet_grid(workbook, titles[places[0]])
-    tables: dict[str, Grid | None] = {}
-    for title in titles if len(titles) > 1 else ():
-        try:
-            grid = sheet_grid(workbook, title)
-            if is_export(grid) or grid_blocks(grid, options):
-                tables[title] = None if tables else grid
-        except InputError:
-            # It may be the sheet that is meant, and picking it will show what is wrong.
-            tables[title] = None
+    if options.year:
+        # Sheets of other years cannot be meant; those that name no year can.
+        year = words.period(options.year) or options.year
+        named = [title for title in titles if year in words.periods(title)]
+        titles = [t for t in titles if t in named or not words.periods(t)] if named else titles
+    tables = [t for t in titles if len(titles) == 1 or _holds_rates(workbook, t, options)]
     if len(tables) > 1:
         raise InputError(
             f"{workbook.name}: several sheets hold tables; pick one with `sheet`:\n"
             + choose.listing("sheet", tables)
         )
-    if not tables and len(titles) != 1:
-        raise InputError(f"{workbook.name}: no sheet has a column of ages with numbers beside it")
-    title = next(iter(tables or titles))
-    return tables.get(title) or sheet_grid(workbook, title)
+    if not tables:
+        raise InputError(
+            f"{workbook.name}: no sheet has a column of ages with numbers beside it; "
+            "say where the table is with `sheet`, `cells`, `age_column` and `column`"
+        )
+    return sheet_grid(workbook, tables[0])

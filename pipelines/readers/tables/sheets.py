@@ -10,7 +10,8 @@ import polars as pl
 
 from pipelines.readers.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS
 from pipelines.readers.tables.cells import Cell, is_number, span
-from pipelines.readers.text import read_text
+from pipelines.readers.tables.words import names_age
+from pipelines.readers.text import GUESSED, Encoding, decoded, read_text
 from pipelines.readers.workbook import Workbook, column_letter
 from schemas.errors import InputError
 
@@ -19,6 +20,7 @@ _TOO_LONG = f"a cell is longer than the limit of {MAX_CELL_CHARACTERS:,} charact
 _SEPARATORS = {";": "semicolon", "\t": "tab", "|": "bar", ",": "comma"}
 # A title in an aligned file, which belongs to no one column.
 _SENTENCE = re.compile(r"(?:\S+ ){4}\S")
+_OTHER_CODE_PAGES = ("cp932", "euc_jp", "gb18030", "big5", "cp949", "windows-1253")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
@@ -34,10 +36,11 @@ class Grid:
     # Where a comma or space parts the cells, a decimal comma can tear a number in two.
     loosely_split: bool = False
     detected: dict[str, str] = field(default_factory=dict)
+    guessed_encoding: str | None = None
 
     def transposed(self) -> "Grid":
         rows = [list(column) for column in zip(*self.rows, strict=True)]
-        letters = [column_letter(line - 1) for line in self.lines]
+        letters = [column_letter(max(line, 1) - 1) for line in self.lines]
         detected = {**self.detected, "layout": "ages across the columns"}
         return Grid(self.place, rows, [0] * len(rows), letters, self.sheet, False, detected)
 
@@ -83,7 +86,7 @@ def parquet_grid(path: Path, name: str) -> Grid:
 
 def text_grid(path: Path, name: str, encoding: str | None) -> Grid:
     """A delimited or space-aligned file. The separator is the one that yields ages and numbers."""
-    content, found = read_text(path, name, encoding, lenient=True)
+    content, found = _decoded(path, name, encoding)
     _check_size(name, content.count("\n"), 2)
     content = _unpacked(content)
     start = content[:60_000]
@@ -103,7 +106,25 @@ def text_grid(path: Path, name: str, encoding: str | None) -> Grid:
     rows = [[*map(_clean, row), *[""] * (width - len(row))] for row in cells]
     detected = {"encoding": str(found), "separator": _SEPARATORS.get(separator, "spaces")}
     letters = [column_letter(index) for index in range(width)]
-    return Grid(name, rows, lines, letters, None, separator in ", ", detected)
+    guessed = found.name if found.evidence == GUESSED else None
+    return Grid(name, rows, lines, letters, None, separator in ", ", detected, guessed)
+
+
+def _decoded(path: Path, name: str, encoding: str | None) -> tuple[str, Encoding]:
+    """Bytes alone do not tell the code pages of Greece and East Asia; a heading does."""
+    with path.open("rb") as file:
+        start = file.read(20_000).rpartition(b"\n")[0]
+    if not encoding and b"\0" not in start and decoded(start, "utf-8") is None:
+        fitting = [codec for codec in _OTHER_CODE_PAGES if _names_ages(start, codec)]
+        # Where several fit, they agree on the letters that tell.
+        if fitting:
+            return read_text(path, name, fitting[0])[0], Encoding(fitting[0], "by its heading")
+    return read_text(path, name, encoding, lenient=True)
+
+
+def _names_ages(start: bytes, codec: str) -> bool:
+    cells = re.split(r'[\s,;|"]+', decoded(start, codec) or "")
+    return any(not cell[:3].isascii() and names_age(cell) for cell in cells[:2000])
 
 
 def _unpacked(content: str) -> str:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from pipelines.readers.tables import choose, words
 from pipelines.readers.tables.cells import shown
+from pipelines.readers.tables.pick import wants_diagonal
 from pipelines.readers.tables.rates import SCALE_CHOICES, Entry, Rates, abridged, check_steps
 from pipelines.readers.tables.xtbml import Document, Part
 from schemas.errors import InputError
@@ -25,6 +26,7 @@ _NO_PROBABILITIES = re.compile(
     r"claim cost|selection factor|adjustment factor|factoring out"
     r"|central (?:death|mortality) rates?|force of mortality|life expectanc\w+"
 )
+_GRID_KEYS = ("cells", "where", "duration_column", "select_columns", "ages_across")
 
 
 def document_rates(document: Document, options: Selection) -> Rates:
@@ -32,7 +34,12 @@ def document_rates(document: Document, options: Selection) -> Rates:
     if not options.holds and (
         found := _NO_PROBABILITIES.search(words.fold(f"{kind} {document.name}"))
     ):
-        raise InputError(f'{place}: {shown(document.name)} holds no probabilities ("{found[0]}")')
+        raise InputError(
+            f'{place}: {shown(document.name)} holds no probabilities ("{found[0]}"); '
+            'if it does, say holds = "q"'
+        )
+    if said := [key for key in _GRID_KEYS if getattr(options, key, None)]:
+        raise InputError(f"{place}: this format states its own layout, so leave `{said[0]}` out")
     rates = Rates(place, [], detected=dict(document.detected))
     rates.detected |= {"name": document.name, "identity": document.identity}
     rates.content = next((c for c, pattern in _CONTENTS if re.search(pattern, kind)), "other")
@@ -40,9 +47,14 @@ def document_rates(document: Document, options: Selection) -> Rates:
         rates.content = "unstated"
     elif "remarriage" in words.fold(document.name):
         rates.content = "other"
-    if basis := re.search(r"\bA[NL]B\b", document.name):
-        rates.detected["age basis"] = basis[0]
+    rates.detected["heading"] = document.name or "none"
     select, part = _parts(document, options, rates)
+    about = [each.description for each in (*select, part) if each]
+    if "part" in rates.detected:
+        rates.detected["heading"] += f" / {rates.detected['part']}"
+    rates.age_basis = words.age_basis((document.name, *about, document.description))
+    if select and isinstance(options, TableSource) and options.by_policy_year:
+        raise InputError(f"{place}: the table is by age and duration; leave `by_policy_year` out")
     for each in (*select, *filter(None, [part])):
         _check_part(each, options, place)
     if part:
@@ -58,7 +70,7 @@ def document_rates(document: Document, options: Selection) -> Rates:
     elif rates.content == "mortality":
         rates.holds = "q"
     rates.holds = options.holds or rates.holds
-    if rates.holds == "l" and not select:
+    if rates.holds == "l" and not select and not wants_diagonal(options):
         _leave_out_misprint(rates)
     if options.year and "year" not in rates.detected:
         raise InputError(f"{place}: the table is not by calendar year, so leave `year` out")
@@ -161,7 +173,8 @@ def _check_part(part: Part, options: Selection, place: str) -> None:
 def _read_part(part: Part, options: Selection, rates: Rates) -> None:
     axes, values = _axes(part), part.values
     rows = [row for row, _ in values]
-    if axes == ["duration"]:
+    by_policy_year = isinstance(options, TableSource) and options.by_policy_year
+    if axes == ["duration"] or (axes == ["age"] and by_policy_year):
         start = int(min(rows) == 0)
         rates.by_policy_year = True
         rates.entries = [Entry(row + start, None, value) for (row, _), value in values.items()]
@@ -178,7 +191,7 @@ def _read_part(part: Part, options: Selection, rates: Rates) -> None:
     first, last = min(part.columns), max(part.columns)
     if first < 1600:
         raise InputError(f"{rates.place}: its years {first} to {last} are not calendar years")
-    if rates.content == "improvement" and not options.year:
+    if (rates.content == "improvement" and not options.year) or wants_diagonal(options):
         rates.entries = [Entry(row, year, value) for (row, year), value in values.items()]
         return
     if options.year not in {str(year) for year in part.columns}:
@@ -186,9 +199,11 @@ def _read_part(part: Part, options: Selection, rates: Rates) -> None:
             f"no year {shown(options.year)}" if options.year else "there is a table for each year"
         )
         raise InputError(
-            f"{rates.place}: {fault}; pick one with `year`:\n  year = {first} to {last}"
+            f"{rates.place}: {fault} ({choose.DIAGONAL}); pick one with `year`:\n"
+            f"  year = {first} to {last}"
         )
     rates.detected["year"] = str(options.year)
+    rates.detected["heading"] += f" (year {options.year})"
     rates.entries = [
         Entry(row, None, value)
         for (row, year), value in values.items()

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
 from pipelines.readers.tables import vocabulary
-from schemas.table_source import Scale
+from schemas.table_source import AgeBasis, Scale
 
 # "m" is a central rate; "other" is anything else that is known to be no probability.
 Kind = Literal["q", "p", "l", "exits", "improvement", "m", "other", "unknown"]
@@ -16,18 +17,17 @@ Content = Literal["mortality", "lapse", "improvement", "other", "unstated"]
 _AGE = re.compile(
     r"(?:(?:exact|attained|att|issue|iss|entry|select|completed|policy|vollendetes|erreichtes"
     rf"|genaues)\.? ?)?(?:{vocabulary.AGE})(?![^\W\dx])"
-    r"|[\[(]?x[\])]?(?: ?\+ ?\d+)?(?: \(.*\))?$|年齢|年龄"
+    rf"|[\[(]?x[\])]?(?: ?\+ ?\d+)?(?: \(.*\))?$|{vocabulary.AGE_IN_ASIA}"
 )
 _NOT_AGE = re.compile(r"\b(?:to|end|bis|upper|max|span|specific|adjusted|basis|factor|rates?)\b")
-_DURATION = re.compile(
-    r"(?:(?:policy|pol|contract|insurance) ?(?:year|yr|duration)s?|durations?|dur|dauer"
-    r"|versicherungsjahr|vertragsjahr|godina osiguranja|[tk])(?: \(?(?:[tk]|years?|in years)\)?)?"
-)
+_DURATION = re.compile(rf"(?:{vocabulary.DURATION}|[tk])(?: \(?(?:[tk]|years?|in years)\)?)?")
+_TYPED = re.compile(rf"(?<=\S) ?(?:\||::?|[(\[<]) ?(?:{vocabulary.TYPE})[)\]>]?$", re.IGNORECASE)
 _YEAR = re.compile(rf"(?:(?:calendar|birth) ?)?(?:{vocabulary.YEAR})")
 _SEX = re.compile(vocabulary.SEX)
 _PERIOD = re.compile(r"x?(?<!\d)((?:1[6-9]|2[0-4])\d\d)(?: ?(?:[-–/]|to) ?(\d{4}|\d\d))?(?!\d)\+?")
 _SAME = dict.fromkeys(vocabulary.MALE.split(), "male")
 _SAME |= dict.fromkeys(vocabulary.FEMALE.split(), "female")
+_LETTERS = {"m": "male", "f": "female", "w": "female"}
 
 _SYMBOL = re.compile(
     r"(?<![^\W\d_])n?(?:(?P<x>mu|\(a[qld]\)|[^\W\d_])(?:_?[(\[{]?| \( ?)[xX]"
@@ -36,7 +36,7 @@ _SYMBOL = re.compile(
 )
 _SYMBOLS: dict[str, Kind] = {"q": "q", "p": "p", "l": "l", "d": "exits", "m": "m"}
 _SCALE_NAME = r"projection scale|scale (?:mp|aa|bb|g2?)\b"
-_IMPROVEMENT = re.compile(rf"improvement|{_SCALE_NAME}|\btrend|verbesser")
+_IMPROVEMENT = re.compile(rf"{vocabulary.IMPROVEMENT}|{_SCALE_NAME}")
 _SCALE_TITLE = re.compile(rf"improvement (?:scale|rate|factor)|{_SCALE_NAME}|improvements?$")
 _WORDS: tuple[tuple[Kind, str], ...] = (
     ("m", vocabulary.CENTRAL_RATE),
@@ -47,7 +47,13 @@ _WORDS: tuple[tuple[Kind, str], ...] = (
     ("q", vocabulary.PROBABILITY),
     ("exits", vocabulary.EXITS),
 )
-_PER = r"(?:\b(?:per|je|pro|pour|por|na|на)|[x×*/])"
+_FOR_EACH = r"\b(?:per|je|pro|pour|por|par|sur|cada|ogni|na|на)"
+_PER = rf"(?:{_FOR_EACH}|[x×*/])"
+# "Per 100,000 survivors" and "among the living" tell the base of a rate, not what it is.
+_BASE = re.compile(
+    rf"(?:(?:{_FOR_EACH}|\b(?:of|von|auf|op|su)|/) ?(?:10|mil|thousand|tausend|cent|hundred)"
+    r"|\b(?:among|parmi|entre|unter|tra|des|der|de los|dei|of(?: the)?|for)\b).*"
+)
 
 
 def _power_of_ten(digits: str, power: int) -> str:
@@ -76,14 +82,49 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def _spaced(text: str) -> str:
     """Folded, with the words of issue_age and IssueAge apart."""
-    return fold(re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])", " ", text)).lstrip("# ")
+    return fold(re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])", " ", untyped(text))).lstrip("# ")
 
 
-def tokens(text: str) -> list[str]:
-    """The words of a name, spelt one way: q(x) is qx, and Männer, men and M are male."""
+def untyped(text: str) -> str:
+    """A heading without the type that a program wrote after it, as in duration|int."""
+    return _TYPED.sub("", text)
+
+
+@lru_cache(maxsize=4096)
+def _split(text: str) -> tuple[str, ...]:
     joined = re.sub(r"\b([a-z]) ?\(?([xy])\)?(?![a-z])", r"\1\2", _spaced(text))
     joined = re.sub(r"\bnon[- _]", "non", joined)
-    return [_SAME.get(word, word) for word in re.findall(r"[^\W_]+", joined)]
+    joined = re.sub(r"\b([ql][xy]|q)(?=\d{2}|[mfwhv]\b)", r"\1 ", joined)
+    joined = re.sub(r"([男女])[性子]?", r" \1 ", joined)
+    return tuple(_SAME.get(word, word) for word in re.findall(r"[^\W_]+", joined))
+
+
+def tokens(text: str, letters: Mapping[str, str] = _LETTERS) -> list[str]:
+    """The words of a name, spelt one way: q(x) is qx, and Männer, men and M are male."""
+    return [letters.get(word, word) for word in _split(text)]
+
+
+def sex_letters(names: Iterable[str], around: Iterable[str] = ()) -> Mapping[str, str]:
+    """The sex that each letter stands for among these names. A letter in doubt has none.
+
+    M is the men beside F, W, K or Ž, the women beside H (hombres), and either beside V (vrouwen,
+    varones) or alone in a Spanish or Portuguese file. F is the men beside N in Hungarian.
+    """
+    found = {word for name in names for word in _split(name)}
+    if found >= {"м", "ж"}:
+        return {"м": "male", "ж": "female"}
+    if "m" not in found:
+        if "f" in found and "n" in found and not found & {"male", "h", "s"}:
+            return {}
+        return {"h": "male", "f": "female"} if found >= {"h", "f"} else _LETTERS
+    if found & {"f", "w"}:
+        return _LETTERS
+    if "h" in found:
+        return {"h": "male", "m": "female"}
+    iberian = any({"sexo", "edad", "idade"} & set(_split(text)) for text in around)
+    if "v" in found or iberian or found & {"male", "female"} == {"male"}:
+        return {}
+    return {**_LETTERS, **dict.fromkeys(found & {"k", "z"}, "female")}
 
 
 def names_age(text: str) -> bool:
@@ -122,7 +163,7 @@ def period(text: str) -> str | None:
 
 def symbol(text: str) -> str | None:
     """The actuarial symbol in a header, in its own letter case: "q" for 1000q(x)."""
-    found = _SYMBOL.search(unicodedata.normalize("NFKC", text))
+    found = _SYMBOL.search(unicodedata.normalize("NFKC", untyped(text)))
     if not found:
         return None
     return next(group for group in found.groups() if group).removeprefix("(a").rstrip(")")
@@ -137,6 +178,13 @@ def kind(text: str) -> Kind:
         return "other"
     if letter:
         return _SYMBOLS.get(letter.lower(), "other")
+    found, head = _worded(spaced), _BASE.sub("", spaced)
+    if found == "l" and not re.search(r"tab[lue]|tafel|tavol", head):
+        return _worded(head) if _worded(head) in ("q", "exits") else found
+    return found
+
+
+def _worded(spaced: str) -> Kind:
     return next((kind for kind, pattern in _WORDS if re.search(pattern, spaced)), "unknown")
 
 
@@ -164,6 +212,23 @@ def scale(text: str) -> Scale | None:
     """The scale that a header or title states. The 34% of a loading is none."""
     spaced = _spaced(text.translate(_RAISED))
     return next((scale for scale, pattern in _SCALES if re.search(pattern, spaced)), None)
+
+
+def age_basis(texts: Iterable[str]) -> AgeBasis | None:
+    """How ages are counted, by the first text that names just one way."""
+    for text in texts:
+        patterns, spaced = vocabulary.AGE_BASES, _spaced(text).replace("-", " ")
+        named: list[AgeBasis] = [
+            way
+            for way in get_args(AgeBasis)
+            if way in patterns and re.search(patterns[way], spaced)
+        ]
+        # "Age next birthday (ANB)" is spelt out, and so no nearest birthday.
+        if "next_birthday" in named and "near" not in spaced:
+            named = [way for way in named if way != "nearest_birthday"]
+        if len(named) == 1:
+            return named[0]
+    return None
 
 
 def select_by(text: str) -> Literal["entry_age", "attained_age"] | None:
