@@ -22,7 +22,7 @@ def check_table_use(frame: pl.DataFrame, assumptions: Assumptions, findings: Fin
     if not any(table.cut_short or table.age_basis for table in assumptions.tables.values()):
         return
     for life in lives_used(frame):
-        rules = []
+        rules: list[Rule] = []
         for name, basis in assumptions.bases.items():
             on_basis = (pl.col("basis") == name) | (pl.col("reserve_basis") == name)
             for sex, table in _mortality(basis, assumptions):

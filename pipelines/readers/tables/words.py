@@ -35,6 +35,8 @@ _SYMBOL = re.compile(
     r"|^(?P<bare>[qQlpdem]|mu|μ)(?:$|[_\d(\[]| (?!\d))|[ _](?P<last>[qQl])$"
 )
 _SYMBOLS: dict[str, Kind] = {"q": "q", "p": "p", "l": "l", "d": "exits", "m": "m"}
+# Withdrawals, Storno and invalidity are rates too, though the letters have other uses.
+_OTHER_CAUSES = ("w", "s", "i")
 _SCALE_NAME = r"projection scale|scale (?:mp|aa|bb|g2?)\b"
 _IMPROVEMENT = re.compile(rf"{vocabulary.IMPROVEMENT}|{_SCALE_NAME}")
 _SCALE_TITLE = re.compile(rf"improvement (?:scale|rate|factor)|{_SCALE_NAME}|improvements?$")
@@ -176,7 +178,7 @@ def kind(text: str) -> Kind:
         return "improvement"
     if re.search(vocabulary.ABOUT_A_RATE, spaced):
         return "other"
-    if letter:
+    if letter and letter not in _OTHER_CAUSES:
         return _SYMBOLS.get(letter.lower(), "other")
     found, head = _worded(spaced), _BASE.sub("", spaced)
     if found == "l" and not re.search(r"tab[lue]|tafel|tavol", head):
