@@ -1,0 +1,186 @@
+"""The period's accounts: a walk from the opening date through a policy's events."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from pipelines.recalculation import payments as pay
+from pipelines.recalculation.events import Event
+from pipelines.recalculation.payments import Payment
+from pipelines.recalculation.policy import Time, year_end, year_start
+from pipelines.recalculation.sums import Reserve, share_due
+from pipelines.recalculation.tariff import Cover
+
+Lines = defaultdict[str, float]
+
+
+def years_between(start: Time, end: Time) -> Iterator[tuple[Time, Time]]:
+    """The same stretch of time, cut at the anniversaries."""
+    for k in range(start.k, end.k + 1):
+        yield start if k == start.k else year_start(k), end if k == end.k else year_end(k)
+
+
+def interest(reserve: Reserve, k: int, state: int, rate: float) -> float:
+    """I_k(r): a year's interest on V_k, less that on each payment from its due date on."""
+    total = rate * reserve.on_anniversary(k).item(state)
+    for payment, amount in reserve.instalments(k, state):
+        m = payment.frequency
+        total -= amount * sum((1 + rate) ** (1 - j / m) - 1 for j in range(m)) / m
+    return total
+
+
+def risk_cost(reserve: Reserve, k: int, state: int) -> float:
+    """R_k: what is left over at the year's end for a policy that stays in its state."""
+    now, later = (reserve.on_anniversary(year).item(state) for year in (k, k + 1))
+    paid = sum(amount for _, amount in reserve.instalments(k, state))
+    return now - paid + interest(reserve, k, state, reserve.on.interest) - later
+
+
+class Account:
+    """The lines of the period on one kind of reserve."""
+
+    def __init__(self, earned_rate: float) -> None:
+        self.lines: Lines = defaultdict(float)
+        self._earned_rate = earned_rate
+
+    def accrue(self, reserve: Reserve, state: int, start: Time, end: Time) -> None:
+        """A part of one policy year. What falls due is added up by its role."""
+        k, w, lines = start.k, end.s - start.s, self.lines
+        technical = interest(reserve, k, state, reserve.on.interest)
+        lines["interest"] += w * technical
+        lines["gain_interest"] += w * (interest(reserve, k, state, self._earned_rate) - technical)
+        lines["risk_cost"] += w * risk_cost(reserve, k, state)
+        for payment, amount in reserve.instalments(k, state):
+            lines[payment.role] += amount * (share_due(payment, end) - share_due(payment, start))
+
+    def claim(self, reserve: Reserve, state: int, time: Time, amount: float) -> float:
+        """Books a claim, in a year that has been accrued to its end, and returns its strain."""
+        at_year_end = amount * reserve.on.claim_factor.item(time.k, state)
+        cut_off = sum(
+            yearly * (1 - share_due(payment, time))
+            for payment, yearly in reserve.instalments(time.k, state)
+            if payment.timing != "spread"
+        )
+        strain = at_year_end - reserve.on_anniversary(time.k + 1).item(state) - cut_off
+        return self._strain(strain, delay=at_year_end - amount)
+
+    def transition(self, reserve: Reserve, state: int, target: int, time: Time) -> float:
+        """Books the jump to another state's reserve, and returns its strain."""
+        jump = reserve.at(time, target) - reserve.at(time, state)
+        delay = jump * (1 - time.s) * reserve.on.interest
+        return self._strain(jump + delay, delay)
+
+    def _strain(self, strain: float, delay: float) -> float:
+        self.lines["strain"] += strain
+        self.lines["interest"] -= delay
+        return strain
+
+
+class Accounts:
+    """The net and the booked account of one policy, and the lines that need no reserve."""
+
+    def __init__(self, cover: Cover, state: int, earned_rate: float) -> None:
+        self.cover, self.state = cover, state
+        self.net, self.booked = Account(earned_rate), Account(earned_rate)
+        self.lines: Lines = defaultdict(float)
+        self.by_cause: dict[str, Lines] = {
+            cause: defaultdict(float) for cause in cover.tariff.on.basis.causes()
+        }
+
+    def _both(self, cover: Cover) -> tuple[tuple[Account, Reserve], ...]:
+        return (self.net, cover.net), (self.booked, cover.booked)
+
+    def accrue(self, start: Time, end: Time, to_year_end: bool = False) -> None:
+        """With `to_year_end`, interest and risk run on, but nothing more falls due."""
+        if to_year_end:
+            end = Time(end.k, end.month, 1.0)
+        for first, last in years_between(start, end):
+            for account, reserve in self._both(self.cover):
+                account.accrue(reserve, self.state, first, last)
+            self._premiums(first, last)
+            self._risk(first, last)
+
+    def _premiums(self, start: Time, end: Time) -> None:
+        cover, k, state, lines = self.cover, start.k, self.state, self.lines
+        on, frequency = cover.tariff.on, cover.policy["premium_frequency"]
+        gross = cover.gross_premiums(on)
+        lines["gross_premiums"] += gross.item(k, state) * (end.due(frequency) - start.due(frequency))
+        if end.begun and not start.begun:
+            now, later = (cover.net.on_anniversary(year).item(state) for year in (k, k + 1))
+            benefits = Reserve(on, cover.benefits(on)).due.item(k, state)
+            savings, risk = on.v * later - now + benefits, on.v * sum(self._strains(k).values())
+            lines["savings_premium"] += savings
+            lines["risk_premium"] += risk
+            expected = -Reserve(on, [pay.premium(on, gross)]).due.item(k, state)
+            lines["cost_premium"] += expected - savings - risk
+
+    def _expected(self, k: int, amounts: list[float]) -> dict[str, float]:
+        """By cause, the sum over year k's transitions of their chance times their amount."""
+        on = self.cover.tariff.on
+        expected = dict.fromkeys(self.by_cause, 0.0)
+        for j, chance in enumerate(on.year[k, self.state].tolist()):
+            if j != self.state:
+                expected[on.states[j].cause or "death"] += chance * amounts[j]
+        return expected
+
+    def _strains(self, k: int) -> dict[str, float]:
+        return self._expected(k, self.cover.net.at_risk(k, self.state).tolist())
+
+    def _risk(self, start: Time, end: Time) -> None:
+        """Instalments that exits cut off are shared among the causes as the exits are."""
+        k, w, on = start.k, end.s - start.s, self.cover.tariff.on
+        strains, chances = self._strains(k), self._expected(k, [1.0] * len(on.states))
+        q = sum(chances.values())
+        cut_off = risk_cost(self.cover.net, k, self.state) - sum(strains.values())
+        self.lines["accrued_risk_premium"] += w * on.v * sum(strains.values())
+        for cause, lines in self.by_cause.items():
+            share = chances[cause] / q if q > 0 else cause == "death"
+            lines["risk_premium"] += (end.begun - start.begun) * on.v * strains[cause]
+            lines["risk_cost"] += w * (strains[cause] + share * cut_off)
+            lines["expected_exits"] += w * chances[cause]
+
+    def book(self, event: Event, time: Time, after: Cover) -> None:
+        """Books an event that the accrual has reached. `after` is the cover from then on."""
+        cover, state = self.cover, self.state
+        if event.kind == "paid_up":
+            for (account, old), (_, new) in zip(self._both(cover), self._both(after), strict=True):
+                account.lines["gain_surrender"] += old.at(time, state) - new.at(time, state)
+        elif event.kind == "withdrawal":
+            self.lines["paid"] = paid = self._paid(event, time)
+            for account, reserve in self._both(cover):
+                account.lines["gain_surrender"] += reserve.at(time, state) - paid
+        elif event.kind == "claim":
+            self._claim(event, time)
+        else:
+            assert event.target is not None
+            self._count(event, self.net.transition(cover.net, state, event.target, time))
+            self.booked.transition(cover.booked, state, event.target, time)
+            self.state = event.target
+        self.cover = after
+
+    def _claim(self, event: Event, time: Time) -> None:
+        """The gross reserve has provided for the claim's expense, and releases it."""
+        cover, policy = self.cover, self.cover.policy
+        self.lines["paid"] = paid = self._paid(event, time)
+        provided = policy["reserve_method"] == "gross" and paid > 0
+        expense = policy["claim_expense"] if provided else 0.0
+        self._count(event, self.net.claim(cover.net, self.state, time, paid))
+        self.booked.claim(cover.booked, self.state, time, paid + expense)
+        self.booked.lines["cost"] += expense
+
+    def _count(self, event: Event, strain: float) -> None:
+        lines = self.by_cause[event.cause or "death"]
+        lines["actual_exits"] += 1
+        lines["strain"] += strain
+
+    def _paid(self, event: Event, time: Time) -> float:
+        """What an exit pays. A refund is of the gross premiums that really fell due."""
+        cover, policy, on = self.cover, self.cover.policy, self.cover.tariff.on
+        if policy["exit_amount"] is not None:
+            return float(policy["exit_amount"])
+        if event.target is None:
+            surrenders = event.cause == "surrender"
+            return cover.values(time, self.state).surrender_value if surrenders else 0.0
+        due = time.due(policy["premium_frequency"])
+        owed: list[Payment] = [*cover.benefits(on), *pay.refund(on, cover.gross_premiums(on), due)]
+        on_exit = (x for x in owed if x.timing == "on_transition")
+        return sum(x.amounts.item(time.k, self.state, event.target) for x in on_exit)

@@ -1,0 +1,186 @@
+"""The chance of moving from each state to each other one, within every policy year."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from pipelines.recalculation.policy import Policy
+from pipelines.recalculation.rates import (
+    Array,
+    dependent_rates,
+    law_deaths,
+    quadrature,
+    quotient,
+    table_rates,
+    years_of_life,
+)
+from pipelines.recalculation.states import States, groups
+from schemas.basis import Basis, Tables
+from schemas.terms import of_life
+from valuation.tables import Table
+
+# Below this chance of an exit, the method takes exits as spread evenly over the year.
+NEGLIGIBLE = 1e-12
+# The method integrates over the time of death at so many points.
+_POINTS = 20
+
+
+class Chances:
+    """A policy on one basis. Arrays run over the anniversaries k from 0 to n, then over states.
+
+    `year[k, i, j]` is the chance of going from state i on anniversary k to state j on the next.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        states: States,
+        basis: Basis,
+        tables: Mapping[str, Table],
+        n: int | None = None,
+    ) -> None:
+        self.policy, self.states, self.basis, self.tables = policy, states, basis, tables
+        self.interest, self.v = basis.interest, 1 / (1 + basis.interest)
+        self.n: int = n or policy["term"] or self._years_for_life()
+        self.k = np.arange(self.n + 1)
+        self.in_force = np.array([state.in_force for state in states], dtype=float)
+        self._causes = list(basis.causes())
+        self._by_cause = {life: self._rates_by_cause(life) for life in policy.lives}
+        self._instalments: dict[int, Array] = {}
+        self._reach: dict[int, Array] = {}
+        self.year = self.within(np.ones(1))[:, 0]
+        self.exits = self.year @ (1 - self.in_force) * self.in_force
+
+    def _table(self, names: Tables, life: int) -> Table:
+        if isinstance(names, dict):
+            names = names[self.policy[of_life("sex", life)] or next(iter(names))]
+        return self.tables[names]
+
+    def _rates(self, names: Tables, life: int) -> Array:
+        age, year = self.policy[of_life("entry_age", life)], self.policy["issue_date"].year
+        return table_rates(self._table(names, life), age, year)
+
+    def _years_for_life(self) -> int:
+        """Until the tables leave no state in force, and the guarantee is over."""
+        years = {x: years_of_life(self._rates(self.basis.mortality, x)) for x in self.policy.lives}
+        lasts = [min(years[x] for x in state.alive) for state in self.states if state.in_force]
+        return int(max(*lasts, self.policy["deferment"] + self.policy["guarantee_term"]))
+
+    def _rates_by_cause(self, life: int) -> Array:
+        """Past the end of its table death is certain. No year follows anniversary n."""
+        given = np.zeros((self.n + 1, len(self._causes)))
+        given[: self.n, 0] = 1.0
+        for column, names in enumerate(self.basis.causes().values()):
+            rates = self._rates(names, life)[: self.n]
+            given[: len(rates), column] = rates
+        factor = self.policy["mortality_factor"] * self.basis.mortality_factor
+        given[:, 0] = np.where(given[:, 0] < 1, np.minimum(given[:, 0] * factor, 1.0), 1.0)
+        return dependent_rates(given, self.basis.decrement_rates) if given.shape[1] > 1 else given
+
+    def _gone(self, life: int, times: Array) -> Array:
+        """ᵤq: the chance that a life has left by each time u of each year."""
+        q = np.minimum(self._by_cause[life].sum(axis=1, keepdims=True), 1.0)
+        rule = self.basis.fractional_ages
+        if rule == "udd" or times[0] == 1:
+            return q * times
+        if rule == "constant_force":
+            certain = q == 1
+            return np.where(certain, times > 0, -np.expm1(times * np.log1p(-q * ~certain)))
+        if rule == "balducci":
+            return quotient(q * times, 1 - q + q * times)
+        law = self._table(self.basis.mortality, life).law
+        assert law  # the policy was rejected otherwise
+        ages = self.policy[of_life("entry_age", life)] + self.k.astype(float)
+        return q * quotient(law_deaths(law, ages, times), law_deaths(law, ages, np.ones(1)), times)
+
+    def within(self, times: Array) -> Array:
+        """[k, u, i, j]: the chance of state j at time u of year k, from state i at its start."""
+        states = self.states
+        gone = {life: self._gone(life, times) for life in self.policy.lives}
+        chances = np.zeros((self.n + 1, len(times), len(states), len(states)))
+        for i, state in enumerate(states):
+            if not state.in_force:
+                chances[:, :, i, i] = 1.0
+                continue
+            ended = np.zeros(chances.shape[:2])
+            for left in groups(state.alive):
+                chance = math.prod(1 - gone[x] if x in left else gone[x] for x in state.alive)
+                if (j := states.of_survivors(left)) is None:
+                    ended += chance
+                else:
+                    chances[:, :, i, j] = chance
+            chances[:, :, i] += ended[:, :, None] * self._destinations[:, None]
+        return chances
+
+    @cached_property
+    def _destinations(self) -> Array:
+        """[k, j]: the share of year k's exits that leads to state j."""
+        rates = self._by_cause[1]
+        all_deaths = np.eye(len(self._causes))[0]
+        by_cause = quotient(rates, rates.sum(axis=1, keepdims=True), all_deaths)
+        shares = np.zeros((self.n + 1, len(self.states)))
+        for j, state in enumerate(self.states):
+            if state.cause:
+                leads_here = self.keeps_guarantee(state.cause) == state.guaranteed
+                shares[:, j] = by_cause[:, self._causes.index(state.cause)] * leads_here
+        return shares
+
+    def keeps_guarantee(self, cause: str) -> Array:
+        """By year: whether an exit leaves guaranteed payments. The annuity must have begun."""
+        kept = (self.k >= self.policy["deferment"]) & (self.policy["guarantee_term"] > 0)
+        return np.asarray(kept, dtype=float)
+
+    def reach(self, k: int) -> Array:
+        """[t, i, j]: v^t times the chance of state j on anniversary k + t, from state i on k."""
+        if k not in self._reach:
+            steps = accumulate(self.v * self.year[k:-1], np.dot, initial=np.eye(len(self.states)))
+            self._reach[k] = np.array(list(steps))
+        return self._reach[k]
+
+    def instalments(self, frequency: int) -> Array:
+        """[k, i, j]: the value at k, in state i, of instalments of 1 a year paid in state j."""
+        if frequency not in self._instalments:
+            self._instalments[frequency] = self._valued_instalments(frequency)
+        return self._instalments[frequency]
+
+    def _valued_instalments(self, frequency: int) -> Array:
+        if self.basis.instalment_method == "two_term":
+            late = (frequency - 1) / (2 * frequency)
+            return (1 - late) * np.eye(len(self.states)) + late * self.v * self.year
+        times = np.arange(frequency) / frequency
+        value: Array = np.einsum("u,kuij->kij", self.v**times / frequency, self.within(times))
+        return value
+
+    def _exits_by(self, times: Array) -> Array:
+        """[k, i, u]: the share of year k's exits that has happened by time u."""
+        ended = (self.within(times) @ (1 - self.in_force)).transpose(0, 2, 1)
+        return quotient(ended, self.exits[:, :, None], times, NEGLIGIBLE)
+
+    def paid_before_exit(self, frequency: int) -> Array:
+        """[k, i]: the share of year k's instalments that one who leaves in it has paid."""
+        if self.basis.instalment_method == "two_term":
+            paid = np.full(self.exits.shape, (frequency + 1) / (2 * frequency))
+        else:
+            paid = 1 - self._exits_by(np.arange(frequency) / frequency).mean(axis=2)
+        return np.where(self.exits > NEGLIGIBLE, paid, 1.0)
+
+    @cached_property
+    def claim_factor(self) -> Array:
+        """[k, i]: what a claim of 1 in year k has grown to by the year's end, on average."""
+        paid, growth = self.policy["claims_paid"], 1 + self.interest
+        if paid in ("end_of_year", "mid_year"):
+            return np.full(self.exits.shape, growth**0.5 if paid == "mid_year" else 1.0)
+        # A claim grows in the time after it, so each moment counts for the exits until then.
+        if paid == "immediate":
+            times, weights = quadrature(_POINTS)
+            earns = math.log1p(self.interest) * growth ** (1 - times) * weights
+        else:
+            periods = self.policy["claim_frequency"]
+            times = np.arange(periods) / periods
+            earns = growth ** (1 - times) - growth ** (1 - times - 1 / periods)
+        if self.basis.fractional_ages == "udd":
+            return np.full(self.exits.shape, 1 + times @ earns)
+        return 1 + self._exits_by(times) @ earns

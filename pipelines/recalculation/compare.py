@@ -1,0 +1,139 @@
+"""Sets a run's figures beside the recalculated ones."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from pipelines.recalculation.figures import Recalculated, recalculate
+from schemas.results import CAUSE_RESULTS, POLICY_RESULTS
+from valuation.assumptions import Assumptions, Period
+
+# A figure may miss by this share of the policy's size.
+TOLERANCE = 1e-9
+# An office premium is listed where it is off by more than this for each instalment.
+_CENT = 0.01
+
+_AMOUNTS = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
+_BY_CAUSE = [column.name for column in CAUSE_RESULTS if column.dtype == pl.Float64]
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Views:
+    """Some policies, with their rows of the three views of results."""
+
+    policies: pl.DataFrame
+    results: pl.DataFrame
+    causes: pl.DataFrame
+    premium_differences: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One figure by both routes. They may differ by `scale` times the tolerance."""
+
+    column: str
+    valued: Any
+    recalculated: Any
+    scale: float = 0.0
+
+    @property
+    def difference(self) -> float:
+        """As a share of the scale; infinite for unequal facts and for what is no number."""
+        if self.valued == self.recalculated:
+            return 0.0
+        if not self.scale or self.valued is None:
+            return math.inf
+        share = float(abs(self.valued - self.recalculated) / self.scale)
+        return math.inf if math.isnan(share) else share
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How many policies were recalculated and how many `differ`, with the first one's figures.
+
+    `largest` is the largest difference, as a share of its policy's size.
+    """
+
+    policies: int = 0
+    largest: float = 0.0
+    differ: int = 0
+    first: str = ""
+
+    def __add__(self, other: "Comparison") -> "Comparison":
+        return Comparison(
+            self.policies + other.policies,
+            max(self.largest, other.largest),
+            self.differ + other.differ,
+            self.first or other.first,
+        )
+
+
+def compare(
+    views: Views, assumptions: Assumptions, period: Period, expenses: Mapping[str, float]
+) -> Comparison:
+    """Recalculates every policy. `expenses` is each policy's share, by product."""
+    causes, listed = _by_policy(views.causes), _by_policy(views.premium_differences)
+    rows = (frame.iter_rows(named=True) for frame in (views.policies, views.results))
+    total = Comparison()
+    for policy, result in zip(*rows, strict=True):
+        name = policy["policy_id"]
+        again = recalculate(policy, assumptions, period, expenses.get(policy["product"], 0.0))
+        pairs = [
+            *(Pair(column, result[column], fact) for column, fact in again.facts.items()),
+            *_amounts(_AMOUNTS, result, again.figures, again),
+            *_causes(causes.get(name, []), again),
+            *_premium_difference(policy, listed.get(name, []), again),
+        ]
+        differences = [pair.difference for pair in pairs]
+        wrong = [pair for pair, x in zip(pairs, differences, strict=True) if x > TOLERANCE]
+        total += Comparison(1, max(differences), bool(wrong), _told(name, wrong) if wrong else "")
+    return total
+
+
+def _by_policy(view: pl.DataFrame) -> dict[str, list[Row]]:
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for row in view.iter_rows(named=True):
+        rows[row["policy_id"]].append(row)
+    return rows
+
+
+def _amounts(
+    columns: list[str], row: Row, figures: Mapping[str, float], again: Recalculated, of: str = ""
+) -> Iterator[Pair]:
+    count, size = again.facts["count"], again.size
+    for column in columns:
+        figure = float(figures.get(column, 0.0))
+        scale = 1.0 if column.endswith("_exits") else size**2 if column == "loss_variance" else size
+        yield Pair(column + of, row[column], count * figure, count * max(scale, abs(figure)))
+
+
+def _causes(rows: list[Row], again: Recalculated) -> Iterator[Pair]:
+    yield Pair("cause", sorted(row["cause"] for row in rows), sorted(again.by_cause))
+    for row in rows:
+        figures = again.by_cause.get(row["cause"], {})
+        yield from _amounts(_BY_CAUSE, row, figures, again, f" of {row['cause']}")
+
+
+def _premium_difference(policy: Row, rows: list[Row], again: Recalculated) -> Iterator[Pair]:
+    office, tariff = policy.get("office_premium"), again.tariff_premium
+    if office is None or tariff is None:
+        yield Pair("rows of premium_differences", len(rows), 0)
+        return
+    scale = max(again.size, office, tariff)
+    excess = abs(office - tariff) - _CENT * (policy.get("premium_frequency") or 1)
+    if abs(excess) > TOLERANCE * scale:  # on the very limit, rounding decides
+        yield Pair("rows of premium_differences", len(rows), int(excess > 0))
+    figures = {"office_premium": office, "tariff_premium": tariff, "difference": office - tariff}
+    yield from (Pair(name, row[name], x, scale) for row in rows for name, x in figures.items())
+
+
+def _told(policy_id: str, wrong: list[Pair], shown: int = 4) -> str:
+    figures = (f"{x.column} is {x.valued!r}, recalculated {x.recalculated!r}" for x in wrong[:shown])
+    more = f", and {len(wrong) - shown} more" if len(wrong) > shown else ""
+    return f"policy {policy_id}: {'; '.join(figures)}{more}"

@@ -1,0 +1,237 @@
+"""Every figure of one policy, as the views of a run name them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipelines.recalculation.accounts import Accounts
+from pipelines.recalculation.chances import NEGLIGIBLE
+from pipelines.recalculation.events import Event, History
+from pipelines.recalculation.policy import Policy, Time
+from pipelines.recalculation.sums import Reserve
+from pipelines.recalculation.tariff import Cover, Tariff
+from valuation.assumptions import Assumptions, Period
+
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Recalculated:
+    """`figures` and `by_cause` are for one policy of the row; a figure that is absent is 0.
+
+    `tariff_premium` is None where no premium is compared with the office's. `size` is the largest
+    amount that the figures are differences of, and so what their rounding goes by.
+    """
+
+    facts: dict[str, Any]
+    figures: Figures
+    by_cause: dict[str, Figures]
+    tariff_premium: float | None
+    size: float
+
+
+def recalculate(
+    row: Mapping[str, Any], assumptions: Assumptions, period: Period, expenses: float = 0.0
+) -> Recalculated:
+    """Values an accepted policy over the period. `expenses` is its share of the actual ones."""
+    return _Valuation(Policy(row), assumptions, period).result(expenses)
+
+
+class _Valuation:
+    def __init__(self, policy: Policy, assumptions: Assumptions, period: Period) -> None:
+        self.policy, self.period = policy, period
+        self.tariff = tariff = Tariff(policy, assumptions)
+        self.history = history = History(policy, tariff.states, period.closing)
+        self.start = history.time(period.opening)
+        self.end = history.time(history.exit.effective if history.exit else period.closing)
+        self.issued = policy["issue_date"] <= period.closing
+        gone = self.start.over or bool(history.exit and history.exit.day <= period.opening)
+        self.active = self.issued and not gone
+        self.stays = self.active and not history.exit and not self.end.over
+        basis, reserving = tariff.on.basis, tariff.reserved_on.basis
+        given = (basis.earned_rate, reserving.earned_rate, assumptions.earned_rate, basis.interest)
+        self.earned_rate = next(rate for rate in given if rate is not None)
+        self.as_issued = Cover(tariff)
+
+    def result(self, expenses: float) -> Recalculated:
+        figures, by_cause = self._at_issue(), {}
+        cover, state = self.as_issued, 0
+        if self.active:
+            accounts, opening = self._walk()
+            cover, state = accounts.cover, accounts.state
+            figures |= opening | (self._closing(cover, state) if self.stays else {})
+            figures |= self._net(accounts)
+            figures |= self._booked(accounts, figures, expenses)
+            by_cause = {
+                cause: {**lines, "gain_risk": lines["risk_cost"] - lines["strain"]}
+                for cause, lines in accounts.by_cause.items()
+            }
+        status = self._status(cover, state)
+        facts = {
+            "status": status,
+            "policy_year": self.end.k + self.end.begun,
+            "age": self.policy["entry_age"] + self.end.k,
+            "count": self.policy["count"],
+            "new_business": self.issued and not self.start.begun,
+        }
+        charged = self._charged(state) if status == "in_force" and cover.paying else None
+        causes = self.tariff.on.basis.causes()
+        by_cause = {cause: by_cause.get(cause, {}) for cause in causes if len(causes) > 1}
+        return Recalculated(facts, figures, by_cause, charged, self._size(cover, state, figures))
+
+    def _at_issue(self) -> Figures:
+        tariff, net = self.tariff, self.as_issued.net
+        benefits = [payment for payment in net.payments if payment.role == "benefit"]
+        return {
+            "sum_assured": self.policy["sum_assured"],
+            "net_single_premium": tariff.value(benefits),
+            "net_premium": tariff.premiums(tariff.on, tariff.net_level).item(0, 0),
+            "gross_premium": tariff.premiums(tariff.on, tariff.gross_level).item(0, 0),
+        }
+
+    def _after(self, event: Event, cover: Cover) -> Cover:
+        """The cover that an event leaves. The living decide on a paid-up, not their heirs."""
+        if event.kind != "paid_up":
+            return cover
+        earlier = self.history.events[: self.history.events.index(event)]
+        living = [x.target for x in earlier if x.target and self.tariff.states[x.target].in_force]
+        time = self.history.time(event.effective)
+        return Cover(self.tariff, cover.share_if_paid_up(time, living[-1] if living else 0))
+
+    def _walk(self) -> tuple[Accounts, Figures]:
+        """The accounts at the end of the period, and the figures at its start."""
+        cover, state = self.as_issued, 0
+        events = [event for event in self.history.events if event.day > self.period.opening]
+        for event in self.history.events:
+            if event not in events:
+                cover, state = self._after(event, cover), event.target or state
+        opening = self._opening(cover, state)
+        accounts, now = Accounts(cover, state, self.earned_rate), self.start
+        for event in events:
+            time = self.history.time(event.effective)
+            accounts.accrue(now, time, to_year_end=event.kind == "claim")
+            accounts.book(event, time, self._after(event, accounts.cover))
+            now = time
+        if not self.history.exit:
+            accounts.accrue(now, self.end)
+        return accounts, opening
+
+    def _opening(self, cover: Cover, state: int) -> Figures:
+        values = cover.values(self.start, state)
+        if not self.start.begun:
+            return {"new_business_strain": values.on_reserving_basis - values.on_tariff}
+        return {
+            "opening_reserve": cover.net.at(self.start, state),
+            "opening_booked_reserve": values.booked,
+            "opening_floor_effect": values.booked - values.on_reserving_basis,
+        }
+
+    def _closing(self, cover: Cover, state: int) -> Figures:
+        policy, time, on = self.policy, self.end, self.tariff.on
+        values, frequency = cover.values(time, state), policy["premium_frequency"]
+        premium = -sum(x for due, x in cover.net.instalments(time.k, state) if due.role == "premium")
+        regular = (policy["premium_term"], frequency) != (1, 1)
+        death = on.states.after_exit("death", bool(on.keeps_guarantee("death")[time.k]))
+        at_risk = cover.net.at_risk(time.k, state)[death] * on.states[state].in_force
+        now, later = (cover.net.variance(k, state) for k in (time.k, time.k + 1))
+        return {
+            "reserve": cover.net.at(time, state),
+            "unearned_premium": regular * premium * (time.due(frequency) - time.s),
+            "amount_at_risk": float(at_risk),
+            "loss_variance": (1 - time.s) * now + time.s * later,
+            "gross_reserve": cover.reserve("gross", on).at(time, state),
+            "zillmer_reserve": cover.reserve("zillmer_alone", on).at(time, state),
+            "administration_reserve": cover.reserve("administration", on).at(time, state),
+            "additional_reserve": values.on_reserving_basis - values.on_tariff,
+            "floor_effect": values.booked - values.on_reserving_basis,
+            "booked_reserve": values.booked,
+            "surrender_value": values.surrender_value,
+            "paid_up_sum": policy["sum_assured"] * cover.share_if_paid_up(time, state),
+        }
+
+    def _due_at_end(self, cover: Cover, state: int) -> float:
+        return cover.net.due.item(self.end.k + 1, state) if self.end.over else 0.0
+
+    def _net(self, accounts: Accounts) -> Figures:
+        net, lines = accounts.net.lines, accounts.lines
+        gain_risk = net["risk_cost"] - net["strain"]
+        margin = self.earned_rate - self.tariff.on.interest
+        gain_savings = net["gain_interest"] - margin * lines["accrued_risk_premium"]
+        at_end = self._due_at_end(accounts.cover, accounts.state)
+        return {
+            "premiums": -net["premium"],
+            "benefits": net["benefit"] + at_end + lines["paid"],
+            "savings_premium": lines["savings_premium"],
+            "risk_premium": lines["risk_premium"],
+            "technical_interest": net["interest"],
+            "risk_cost": net["risk_cost"],
+            "gain_interest": net["gain_interest"],
+            "gain_risk": gain_risk,
+            "gain_surrender": net["gain_surrender"],
+            "technical_gain": net["gain_interest"] + gain_risk + net["gain_surrender"],
+            "gain_savings": gain_savings,
+            "gain_insurance": net["gain_interest"] + gain_risk - gain_savings,
+            "expected_exits": sum(x["expected_exits"] for x in accounts.by_cause.values()),
+            "actual_exits": sum(x["actual_exits"] for x in accounts.by_cause.values()),
+        }
+
+    def _booked(self, accounts: Accounts, figures: Figures, expenses: float) -> Figures:
+        booked, lines = accounts.booked.lines, accounts.lines
+        financed = 0.0 if self.start.begun else self.tariff.financed
+        loadings = lines["gross_premiums"] + booked["premium"] + booked["cost"] + financed
+        floor_change = figures.get("floor_effect", 0.0) - figures.get("opening_floor_effect", 0.0)
+        gains = {
+            "booked_gain_interest": booked["gain_interest"],
+            "booked_gain_risk": booked["risk_cost"] - booked["strain"],
+            "booked_gain_surrender": booked["gain_surrender"],
+            "gain_expenses": loadings - expenses,
+        }
+        set_aside = floor_change + figures.get("new_business_strain", 0.0)
+        return gains | {
+            "gross_premiums": lines["gross_premiums"],
+            "cost_premium": lines["cost_premium"],
+            "booked_interest": booked["interest"],
+            "loadings": loadings,
+            "expenses": expenses,
+            "floor_change": floor_change,
+            "booked_gain": sum(gains.values()) - set_aside,
+        }
+
+    def _status(self, cover: Cover, state: int) -> str:
+        history = self.history
+        if not self.active:
+            return "ended_earlier" if self.issued else "not_yet_issued"
+        if left := history.exit or history.guarantee:
+            return str(left.cause) if left.day > self.period.opening else "in_guarantee"
+        if self.stays:
+            return "in_force"
+        has_maturity = self.policy["kind"] != "annuity" and self._due_at_end(cover, state) > 0
+        return "matured" if has_maturity else "expired"
+
+    def _charged(self, state: int) -> float:
+        """This year's gross premium, or the first one where none is due, with fee and tax."""
+        policy, gross = self.policy, self.as_issued.gross_premiums(self.tariff.on)
+        premium = max(gross.item(self.end.k, state), 0.0) or gross.item(0, 0)
+        charged = (premium + policy["policy_fee"]) * (1 + policy["premium_tax"])
+        return float(charged) if premium > 0 else 0.0
+
+    def _size(self, cover: Cover, state: int, figures: Figures) -> float:
+        """A reserve near 0 is the difference of two large values, and is rounded as they are."""
+        years = {0, self.start.k, self.end.k, self.end.k + 1} if self.active else {0}
+        legs = [
+            np.abs(_benefits(each.on, self.tariff).on_anniversary(k)).max()
+            for each in {cover.net, cover.booked}
+            for k in years
+        ]
+        amounts = [abs(x) for name, x in figures.items() if not name.endswith(("_variance", "_exits"))]
+        size = float(max(*legs, *amounts))
+        # The timing of an exit is a ratio to its chance, and loses the digits that this lacks.
+        chance = self.tariff.on.exits.item(self.end.k, state) if self.active else 0.0
+        timed = self.policy["premium_refund_from_year"] or self.tariff.on.basis.fractional_ages != "udd"
+        return size * max(1.0, 1e-6 / chance) if timed and chance > NEGLIGIBLE / 2 else size
+
+
+def _benefits(on: Any, tariff: Tariff) -> Reserve:
+    return Reserve(on, tariff.benefits[on])

@@ -1,0 +1,83 @@
+"""One accepted policy: its terms, and the calendar that runs from its issue."""
+
+import json
+from calendar import monthrange
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from schemas.terms import MAX_LIVES, TERMS, of_life
+
+_DEFAULTS = {name: term.default for name, term in TERMS.items()}
+
+
+@dataclass(frozen=True)
+class Time:
+    """Policy year `k` from 0, its `month` from 0, and the share `s` of the year that has passed.
+
+    Before issue the month is −1. After the contract has run its course it is `over`.
+    """
+
+    k: int
+    month: int
+    s: float
+    over: bool = False
+
+    @property
+    def begun(self) -> bool:
+        return self.month >= 0
+
+    def due(self, frequency: int) -> float:
+        """The share of the year's instalments in advance that has fallen due."""
+        return sum(month <= self.month for month in range(0, 12, 12 // frequency)) / frequency
+
+
+def year_start(k: int) -> Time:
+    """Anniversary k, before anything that is due on it."""
+    return Time(k, -1, 0.0)
+
+
+def year_end(k: int) -> Time:
+    return Time(k, 11, 1.0)
+
+
+class Policy:
+    """`policy["term"]` is a term, or its default."""
+
+    def __init__(self, row: Mapping[str, Any]) -> None:
+        self._terms = _DEFAULTS | {name: x for name, x in row.items() if x is not None}
+        self.lives = tuple(
+            life for life in range(1, MAX_LIVES + 1) if self[of_life("entry_age", life)] is not None
+        )
+
+    def __getitem__(self, name: str) -> Any:
+        return self._terms[name]
+
+    def listed(self, name: str) -> Any:
+        """A schedule or a mapping; None where there is none."""
+        return json.loads(self[name]) if self[name] else None
+
+    def anniversary(self, months: int) -> date:
+        """So many months after issue, clipped to the month's end."""
+        issue: date = self["issue_date"]
+        year, month = divmod(12 * issue.year + issue.month - 1 + months, 12)
+        return date(year, month + 1, min(issue.day, monthrange(year, month + 1)[1]))
+
+    def months(self, day: date) -> int:
+        """The months of the last monthly anniversary on or before the day."""
+        issue: date = self["issue_date"]
+        months = 12 * (day.year - issue.year) + day.month - issue.month
+        return months - (self.anniversary(months) > day)
+
+    def time(self, day: date, years: int | None) -> Time:
+        """The end of a day, in a contract that runs for so many years, or for life."""
+        months = self.months(day)
+        if months < 0:
+            return year_start(0)
+        if years is not None and months >= 12 * years:
+            return Time(years - 1, 11, 1.0, over=True)
+        first, following = self.anniversary(months), self.anniversary(months + 1)
+        part = ((day - first).days + 1) / (following - first).days
+        k, month = divmod(months, 12)
+        return Time(k, month, (month + part) / 12)

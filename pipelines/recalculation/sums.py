@@ -1,0 +1,89 @@
+"""Present values as forward sums: each later payment, times its chance, times its discount."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from pipelines.recalculation.chances import Chances
+from pipelines.recalculation.payments import Payment
+from pipelines.recalculation.policy import Time
+from pipelines.recalculation.rates import Array
+
+
+class Reserve:
+    """The value of a list of payments: of benefits and costs, less that of premiums."""
+
+    def __init__(self, on: Chances, payments: Iterable[Payment]) -> None:
+        self.on, self.payments = on, list(payments)
+        self._on_anniversary: dict[int, Array] = {}
+        # `due[k, i]` is the value at k of year k's instalments, and `claims[k, i, j]` that of a
+        # transition's payments at the year's end.
+        self.due, self.claims = np.zeros(on.exits.shape), np.zeros(on.year.shape)
+        for payment in self.payments:
+            if payment.timing == "on_transition":
+                self.claims += payment.amounts * on.claim_factor[:, :, None]
+            elif payment.frequency == 1:
+                self.due += payment.amounts
+            else:
+                weights = on.instalments(payment.frequency)
+                self.due += np.einsum("kij,kj->ki", weights, payment.amounts)
+
+    @cached_property
+    def by_year(self) -> Array:
+        """[k, i]: the value at k of all that year k pays."""
+        value: Array = self.due + self.on.v * np.einsum("kij,kij->ki", self.on.year, self.claims)
+        return value
+
+    def on_anniversary(self, k: int) -> Array:
+        """V_k in each state: Σ over the years t from k on of v^(t−k)·P(k → t)·year t's payments."""
+        if k not in self._on_anniversary:
+            self._on_anniversary[k] = np.einsum("tij,tj->i", self.on.reach(k), self.by_year[k:])
+        return self._on_anniversary[k]
+
+    @property
+    def at_issue(self) -> float:
+        return float(self.on_anniversary(0)[0])
+
+    def instalments(self, k: int, state: int) -> list[tuple[Payment, float]]:
+        """What year k pays in this state, each with its yearly amount."""
+        regular = (x for x in self.payments if x.timing != "on_transition")
+        return [(payment, payment.amounts.item(k, state)) for payment in regular]
+
+    def at(self, time: Time, state: int) -> float:
+        """(1−s)·V_k + s·V_{k+1}, less what has been paid ahead of the time that has passed."""
+        now, later = (self.on_anniversary(k).item(state) for k in (time.k, time.k + 1))
+        ahead = sum(
+            amount * (share_due(payment, time) - time.s)
+            for payment, amount in self.instalments(time.k, state)
+        )
+        return (1 - time.s) * now + time.s * later - ahead
+
+    def at_risk(self, k: int, state: int) -> Array:
+        """For each state that can follow: the claim and that state's reserve, less this one's."""
+        later = self.on_anniversary(k + 1)
+        at_risk: Array = self.claims[k, state] + later - later[state]
+        return at_risk
+
+    def variance(self, k: int, state: int) -> float:
+        """E L² − (E L)², for the loss L from anniversary k on.
+
+        L is the sum of the years' outgo X_t, so E L² = Σ E X_t² + 2·Σ E (X_t·the outgo before t).
+        """
+        on = self.on
+        discount = on.v ** (on.k[k:] - k)
+        outgo = discount[:, None, None] * (self.due[k:, :, None] + on.v * self.claims[k:])
+        chance = on.reach(k)[:, state] / discount[:, None]
+        expected = on.year[k:] * outgo
+        added = np.einsum("ti,tij->tj", chance, expected)
+        # The outgo before year t, on the paths that are in each state then.
+        before = np.zeros_like(added)
+        for t in range(len(added) - 1):
+            before[t + 1] = before[t].dot(on.year[k + t]) + added[t]
+        squares = np.einsum("ti,tij,tij->", chance, expected, outgo)
+        return float(squares + 2 * np.einsum("ti,tij->", before, expected) - added.sum() ** 2)
+
+
+def share_due(payment: Payment, time: Time) -> float:
+    """The share of a year's payment that has been made by this time."""
+    return time.s if payment.timing == "spread" else time.due(payment.frequency)
