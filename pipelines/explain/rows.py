@@ -23,7 +23,7 @@ def yearly_rows(contract: Contract) -> pl.DataFrame:
         rows = pl.concat([rows.head(k), schedule(policy, assumptions, change.day).slice(k)])
     standings = [contract.standing_in_year(k) for k in rows["k"]]
     flags = {}
-    if len(contract.lives) > 1 or contract.guaranteed_from:
+    if len(contract.lives) > 1 or contract.guarantee:
         for life in contract.lives:
             flags[f"alive_{life}"] = [each.state >> life - 1 & 1 for each in standings]
     if standings[-1].paid_up:

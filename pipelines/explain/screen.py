@@ -7,9 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from pipelines.cli.output import plain, say
-from pipelines.explain.contract import Contract, who
+from pipelines.explain.contract import Contract
 from pipelines.explain.rows import MAIN
+from pipelines.explain.states import who
+from pipelines.terminal import plain, say
 from schemas.terms import TERMS
 
 Column = tuple[str, Sequence[str]]
@@ -120,10 +121,10 @@ def _remarks(contract: Contract) -> Iterator[str]:
             yield f"From row {k} on: {who(change.after.state)}, after the death on {change.day}."
         else:
             yield f"From row {k} on: paid-up, since {change.day}."
-    if contract.exit:
+    if left := contract.exit:
         yield (
-            f"The policy left by {contract['exit_cause']} on {contract.exit}, in row "
-            f"{contract.months(contract.exit) // 12}. Later rows show what would have been."
+            f"The policy left by {contract['exit_cause']} on {left.day}, in row "
+            f"{contract.months(left.effective) // 12}. Later rows show what would have been."
         )
 
 

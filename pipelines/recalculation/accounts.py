@@ -103,7 +103,9 @@ class Accounts:
         cover, k, state, lines = self.cover, start.k, self.state, self.lines
         on, frequency = cover.tariff.on, cover.policy["premium_frequency"]
         gross = cover.gross_premiums(on)
-        lines["gross_premiums"] += gross.item(k, state) * (end.due(frequency) - start.due(frequency))
+        lines["gross_premiums"] += gross.item(k, state) * (
+            end.due(frequency) - start.due(frequency)
+        )
         if end.begun and not start.begun:
             now, later = (cover.net.on_anniversary(year).item(state) for year in (k, k + 1))
             benefits = Reserve(on, cover.benefits(on)).due.item(k, state)

@@ -18,7 +18,7 @@ from pipelines.recalculation.rates import (
     years_of_life,
 )
 from pipelines.recalculation.states import States, groups
-from schemas.basis import Basis, Tables
+from schemas.basis import Basis
 from schemas.terms import of_life
 from valuation.tables import Table
 
@@ -54,28 +54,29 @@ class Chances:
         self.year = self.within(np.ones(1))[:, 0]
         self.exits = self.year @ (1 - self.in_force) * self.in_force
 
-    def _table(self, names: Tables, life: int) -> Table:
-        if isinstance(names, dict):
-            names = names[self.policy[of_life("sex", life)] or next(iter(names))]
-        return self.tables[names]
+    def tables_of(self, cause: str, life: int) -> list[Table]:
+        """A life's table for a cause."""
+        sex, keys = self.policy[of_life("sex", life)], [self.basis.causes()[cause]]
+        names = (x if isinstance(x, str) else x[sex or next(iter(x))] for x in keys)
+        return [self.tables[name] for name in names]
 
-    def _rates(self, names: Tables, life: int) -> Array:
+    def _rates(self, cause: str, life: int) -> Array:
         age, year = self.policy[of_life("entry_age", life)], self.policy["issue_date"].year
-        return table_rates(self._table(names, life), age, year)
+        return table_rates(self.tables_of(cause, life)[0], age, year)
 
     def _years_for_life(self) -> int:
         """Until the tables leave no state in force, and the guarantee is over."""
-        years = {x: years_of_life(self._rates(self.basis.mortality, x)) for x in self.policy.lives}
+        years = {x: years_of_life(self._rates("death", x)) for x in self.policy.lives}
         lasts = [min(years[x] for x in state.alive) for state in self.states if state.in_force]
         return int(max(*lasts, self.policy["deferment"] + self.policy["guarantee_term"]))
 
+    def given(self, cause: str, life: int) -> Array:
+        """The table's rates. Past its end death is certain, and no year follows anniversary n."""
+        rates = self._rates(cause, life)[: self.n]
+        return np.concatenate([rates, np.full(self.n - len(rates), float(cause == "death")), [0.0]])
+
     def _rates_by_cause(self, life: int) -> Array:
-        """Past the end of its table death is certain. No year follows anniversary n."""
-        given = np.zeros((self.n + 1, len(self._causes)))
-        given[: self.n, 0] = 1.0
-        for column, names in enumerate(self.basis.causes().values()):
-            rates = self._rates(names, life)[: self.n]
-            given[: len(rates), column] = rates
+        given = np.stack([self.given(cause, life) for cause in self._causes], axis=1)
         factor = self.policy["mortality_factor"] * self.basis.mortality_factor
         given[:, 0] = np.where(given[:, 0] < 1, np.minimum(given[:, 0] * factor, 1.0), 1.0)
         return dependent_rates(given, self.basis.decrement_rates) if given.shape[1] > 1 else given
@@ -85,16 +86,20 @@ class Chances:
         q = np.minimum(self._by_cause[life].sum(axis=1, keepdims=True), 1.0)
         rule = self.basis.fractional_ages
         if rule == "udd" or times[0] == 1:
-            return q * times
+            return np.asarray(q * times)
         if rule == "constant_force":
             certain = q == 1
             return np.where(certain, times > 0, -np.expm1(times * np.log1p(-q * ~certain)))
         if rule == "balducci":
             return quotient(q * times, 1 - q + q * times)
-        law = self._table(self.basis.mortality, life).law
+        return np.asarray(q * self.law_shares(life, times))
+
+    def law_shares(self, life: int, times: Array) -> Array:
+        """[k, u]: the share of year k's deaths that the life's law puts before time u."""
+        law = self.tables_of("death", life)[0].law
         assert law  # the policy was rejected otherwise
         ages = self.policy[of_life("entry_age", life)] + self.k.astype(float)
-        return q * quotient(law_deaths(law, ages, times), law_deaths(law, ages, np.ones(1)), times)
+        return quotient(law_deaths(law, ages, times), law_deaths(law, ages, np.ones(1)), times)
 
     def within(self, times: Array) -> Array:
         """[k, u, i, j]: the chance of state j at time u of year k, from state i at its start."""

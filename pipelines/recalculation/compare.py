@@ -134,6 +134,8 @@ def _premium_difference(policy: Row, rows: list[Row], again: Recalculated) -> It
 
 
 def _told(policy_id: str, wrong: list[Pair], shown: int = 4) -> str:
-    figures = (f"{x.column} is {x.valued!r}, recalculated {x.recalculated!r}" for x in wrong[:shown])
+    figures = (
+        f"{x.column} is {x.valued!r}, recalculated {x.recalculated!r}" for x in wrong[:shown]
+    )
     more = f", and {len(wrong) - shown} more" if len(wrong) > shown else ""
     return f"policy {policy_id}: {'; '.join(figures)}{more}"

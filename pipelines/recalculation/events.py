@@ -34,8 +34,8 @@ class History:
         self._policy, self._states, self._closing = policy, states, closing
         self.years: int | None = policy["term"]
         events = [*self._first_deaths(), *self._paid_up(), *self._exit()]
-        order = ("transition", "paid_up", "claim", "withdrawal")
-        self.events = sorted(events, key=lambda x: (x.effective, order.index(x.kind)))
+        # The sort keeps this order among the events of one moment.
+        self.events = sorted(events, key=lambda event: (event.day, event.effective))
         self.exit = next((event for event in events if event.is_exit), None)
         self.guarantee = next((x for x in events if x.target and states[x.target].guaranteed), None)
         if self.guarantee:
@@ -85,7 +85,9 @@ class History:
             return [Event("withdrawal", day, effective, cause)]
         begun = self.time(effective).k - policy["deferment"]
         if 0 <= begun < policy["guarantee_term"] and not policy["exit_amount"]:
-            return [Event("transition", day, effective, cause, self._states.after_exit(cause, True))]
+            return [
+                Event("transition", day, effective, cause, self._states.after_exit(cause, True))
+            ]
         return [Event("claim", day, effective, cause, target)]
 
     def _last_premium(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from pipelines.recalculation.accounts import Accounts
 from pipelines.recalculation.chances import NEGLIGIBLE
 from pipelines.recalculation.events import Event, History
-from pipelines.recalculation.policy import Policy, Time
+from pipelines.recalculation.policy import Policy
 from pipelines.recalculation.sums import Reserve
 from pipelines.recalculation.tariff import Cover, Tariff
 from valuation.assumptions import Assumptions, Period
@@ -79,7 +79,7 @@ class _Valuation:
         charged = self._charged(state) if status == "in_force" and cover.paying else None
         causes = self.tariff.on.basis.causes()
         by_cause = {cause: by_cause.get(cause, {}) for cause in causes if len(causes) > 1}
-        return Recalculated(facts, figures, by_cause, charged, self._size(cover, state, figures))
+        return Recalculated(facts, figures, by_cause, charged, self._size(state, figures))
 
     def _at_issue(self) -> Figures:
         tariff, net = self.tariff, self.as_issued.net
@@ -91,14 +91,11 @@ class _Valuation:
             "gross_premium": tariff.premiums(tariff.on, tariff.gross_level).item(0, 0),
         }
 
-    def _after(self, event: Event, cover: Cover) -> Cover:
-        """The cover that an event leaves. The living decide on a paid-up, not their heirs."""
+    def _after(self, event: Event, cover: Cover, state: int) -> Cover:
+        """The cover that an event leaves."""
         if event.kind != "paid_up":
             return cover
-        earlier = self.history.events[: self.history.events.index(event)]
-        living = [x.target for x in earlier if x.target and self.tariff.states[x.target].in_force]
-        time = self.history.time(event.effective)
-        return Cover(self.tariff, cover.share_if_paid_up(time, living[-1] if living else 0))
+        return Cover(self.tariff, cover.share_if_paid_up(self.history.time(event.effective), state))
 
     def _walk(self) -> tuple[Accounts, Figures]:
         """The accounts at the end of the period, and the figures at its start."""
@@ -106,13 +103,13 @@ class _Valuation:
         events = [event for event in self.history.events if event.day > self.period.opening]
         for event in self.history.events:
             if event not in events:
-                cover, state = self._after(event, cover), event.target or state
+                cover, state = self._after(event, cover, state), event.target or state
         opening = self._opening(cover, state)
         accounts, now = Accounts(cover, state, self.earned_rate), self.start
         for event in events:
             time = self.history.time(event.effective)
             accounts.accrue(now, time, to_year_end=event.kind == "claim")
-            accounts.book(event, time, self._after(event, accounts.cover))
+            accounts.book(event, time, self._after(event, accounts.cover, accounts.state))
             now = time
         if not self.history.exit:
             accounts.accrue(now, self.end)
@@ -131,7 +128,9 @@ class _Valuation:
     def _closing(self, cover: Cover, state: int) -> Figures:
         policy, time, on = self.policy, self.end, self.tariff.on
         values, frequency = cover.values(time, state), policy["premium_frequency"]
-        premium = -sum(x for due, x in cover.net.instalments(time.k, state) if due.role == "premium")
+        premium = -sum(
+            x for due, x in cover.net.instalments(time.k, state) if due.role == "premium"
+        )
         regular = (policy["premium_term"], frequency) != (1, 1)
         death = on.states.after_exit("death", bool(on.keeps_guarantee("death")[time.k]))
         at_risk = cover.net.at_risk(time.k, state)[death] * on.states[state].in_force
@@ -217,21 +216,21 @@ class _Valuation:
         charged = (premium + policy["policy_fee"]) * (1 + policy["premium_tax"])
         return float(charged) if premium > 0 else 0.0
 
-    def _size(self, cover: Cover, state: int, figures: Figures) -> float:
+    def _size(self, state: int, figures: Figures) -> float:
         """A reserve near 0 is the difference of two large values, and is rounded as they are."""
         years = {0, self.start.k, self.end.k, self.end.k + 1} if self.active else {0}
         legs = [
-            np.abs(_benefits(each.on, self.tariff).on_anniversary(k)).max()
-            for each in {cover.net, cover.booked}
+            np.abs(benefits.on_anniversary(k)).max()
+            for benefits in (Reserve(on, x) for on, x in self.tariff.benefits.items())
             for k in years
         ]
-        amounts = [abs(x) for name, x in figures.items() if not name.endswith(("_variance", "_exits"))]
+        amounts = [
+            abs(x) for name, x in figures.items() if not name.endswith(("_variance", "_exits"))
+        ]
         size = float(max(*legs, *amounts))
         # The timing of an exit is a ratio to its chance, and loses the digits that this lacks.
         chance = self.tariff.on.exits.item(self.end.k, state) if self.active else 0.0
-        timed = self.policy["premium_refund_from_year"] or self.tariff.on.basis.fractional_ages != "udd"
+        timed = (
+            self.policy["premium_refund_from_year"] or self.tariff.on.basis.fractional_ages != "udd"
+        )
         return size * max(1.0, 1e-6 / chance) if timed and chance > NEGLIGIBLE / 2 else size
-
-
-def _benefits(on: Any, tariff: Tariff) -> Reserve:
-    return Reserve(on, tariff.benefits[on])

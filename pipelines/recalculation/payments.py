@@ -37,7 +37,7 @@ class Payment:
 def scheduled(policy: Policy, name: str, k: Array) -> Array:
     """A schedule's entry for each year; its last entry repeats."""
     entries: Array = np.array(policy.listed(name) or [1.0])
-    return entries[np.minimum(k, len(entries) - 1).astype(int)]
+    return np.asarray(entries[np.minimum(k, len(entries) - 1).astype(int)])
 
 
 def yearly_benefit(on: Chances) -> Array:
@@ -91,7 +91,10 @@ def _annuity(on: Chances, yearly: Array) -> list[Payment]:
     if on.policy["annuity_timing"] == "advance":
         return [annuity]
     # In arrears, the instalment on an anniversary is the last one of the year before.
-    return [annuity, Payment("arrears", "benefit", -np.diff(amounts, axis=0, prepend=0) / frequency)]
+    return [
+        annuity,
+        Payment("arrears", "benefit", -np.diff(amounts, axis=0, prepend=0) / frequency),
+    ]
 
 
 def premium_years(on: Chances) -> int:

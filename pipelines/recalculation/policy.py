@@ -42,6 +42,12 @@ def year_end(k: int) -> Time:
     return Time(k, 11, 1.0)
 
 
+def months_later(start: date, months: int) -> date:
+    """Clipped to the month's end."""
+    year, month = divmod(12 * start.year + start.month - 1 + months, 12)
+    return date(year, month + 1, min(start.day, monthrange(year, month + 1)[1]))
+
+
 class Policy:
     """`policy["term"]` is a term, or its default."""
 
@@ -59,10 +65,8 @@ class Policy:
         return json.loads(self[name]) if self[name] else None
 
     def anniversary(self, months: int) -> date:
-        """So many months after issue, clipped to the month's end."""
-        issue: date = self["issue_date"]
-        year, month = divmod(12 * issue.year + issue.month - 1 + months, 12)
-        return date(year, month + 1, min(issue.day, monthrange(year, month + 1)[1]))
+        """So many months after issue."""
+        return months_later(self["issue_date"], months)
 
     def months(self, day: date) -> int:
         """The months of the last monthly anniversary on or before the day."""

@@ -18,7 +18,7 @@ Array = NDArray[np.float64]
 
 def _de_moivre(law: laws.DeMoivre, x: Array, t: Array) -> Array:
     left = np.maximum(law.omega - x, t)
-    return -law.alpha * np.log1p(-t / left)
+    return np.asarray(-law.alpha * np.log1p(-t / left))
 
 
 def _gompertz(law: laws.Gompertz | laws.Makeham, x: Array, t: Array) -> Array:
@@ -32,7 +32,9 @@ _HAZARDS: dict[type[laws.Law], Callable[[Any, Array, Array], Array]] = {
     laws.ConstantForce: lambda law, x, t: law.mu * t + 0 * x,
     laws.Gompertz: _gompertz,
     laws.Makeham: lambda law, x, t: law.a * t + _gompertz(law, x, t),
-    laws.Weibull: lambda law, x, t: ((x + t) ** (law.n + 1) - x ** (law.n + 1)) * law.k / (law.n + 1),
+    laws.Weibull: lambda law, x, t: (
+        ((x + t) ** (law.n + 1) - x ** (law.n + 1)) * law.k / (law.n + 1)
+    ),
     laws.Erlang: lambda law, x, t: t / law.a - np.log1p(t / (x + law.a)),
 }
 
@@ -147,7 +149,7 @@ def _by_uniform_exits(given: Array) -> Array:
     times, weights = quadrature(causes)
     spared = 1 - given[:, :, None] * times
     left = [np.delete(spared, cause, axis=1).prod(axis=1) @ weights for cause in range(causes)]
-    return given * np.stack(left, axis=1)
+    return np.asarray(given * np.stack(left, axis=1))
 
 
 @lru_cache

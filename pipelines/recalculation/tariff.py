@@ -56,7 +56,8 @@ class Tariff:
 
     def premiums(self, on: Chances, level: float) -> Array:
         """[k, i]: the yearly premiums at this level."""
-        return (level + on.k[:, None] * self.policy["premium_step"]) * self.patterns[on]
+        step: float = self.policy["premium_step"]
+        return (level + on.k[:, None] * step) * self.patterns[on]
 
     def _level(self, outgo: list[Payment], with_costs: bool) -> float:
         """The level at which the premiums, less their own refunds and costs, pay for the outgo."""
@@ -215,7 +216,9 @@ class Cover:
         """The share of the benefits that the surrender value buys, with their gamma costs."""
         policy, on = self.policy, self.tariff.on
         paid_for = time.k + time.due(policy["premium_frequency"])
-        if not (self.paying and on.states[state].pays_premiums and paid_for < pay.premium_years(on)):
+        if not (
+            self.paying and on.states[state].pays_premiums and paid_for < pay.premium_years(on)
+        ):
             return self.share
         yearly = Reserve(on, [pay.gamma(on, 1.0)]).at(time, state)
         funds = self.values(time, state).surrender_value - policy["gamma_policy"] * yearly

@@ -104,12 +104,9 @@ def _yearly_sheets(book: Book, contract: Contract) -> dict[Standing, Sheets]:
             sheets[standing] = Sheets(rates[0], years[0][state], tariff, years[-1][state], booked)
 
     add_reserves(states, False)
-    living = contract.states.everybody
     for change in contract.changes:
-        # A policy made paid-up on the day of its last death was made so by somebody alive.
-        living = change.after.state or living
         if not change.is_death:
-            moment = Moment("paid-up", change.day, Standing(living))
+            moment = Moment("paid-up", change.effective, Standing(change.after.state))
             day = dates_sheet(book, "Paid-up date", contract, [moment], [sheets[moment.standing]])
             premium.links["then"] = (day, 0)
             label = "The share of the benefits that remains once paid-up"

@@ -92,7 +92,7 @@ def _policy_time(sheet: Sheet, contract: Contract) -> None:
     line("days", "Days from it, both counted", f"day - {last} + 1")
     line("month_days", "Days in that policy month", f"EDATE(issue_date, months + 1) - {last}")
     line("begun", "1 once the policy is issued", "IF(months < 0, 0, 1)")
-    years = "(deferment + guarantee_term)" if contract.guaranteed_from else "n"
+    years = "(deferment + guarantee_term)" if contract.guarantee else "n"
     over = f"IF(months >= 12 * {years}, 1, 0)" if contract.ends_after else "0"
     line("over", "1 once the contract has run its course", over)
     line("k", "Policy year, from 0", f"IF(over == 1, {years} - 1, begun * INT(months / 12))")

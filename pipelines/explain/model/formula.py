@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Literal, TypeAlias
 
-from pipelines.explain.contract import anniversary
+from pipelines.recalculation.policy import months_later
 
 Style = Literal["money", "rate", "small", "whole", "date", "text"]
 # Day 0 of a spreadsheet's calendar, for dates from March 1900 on.
@@ -72,7 +72,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     ">=": operator.ge,
     "ABS": abs,
     "AND": lambda *tests: all(tests),
-    "EDATE": lambda start, months: (anniversary(_day(start), int(months)) - EPOCH).days,
+    "EDATE": lambda start, months: (months_later(_day(start), int(months)) - EPOCH).days,
     "INDEX": lambda values, row: values[int(row) - 1],
     "INT": math.floor,
     "LN": math.log,

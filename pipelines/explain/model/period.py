@@ -25,19 +25,18 @@ def course_of(contract: Contract, opening: date) -> Course | None:
     """None for a policy that was in force on no day of the period."""
     years = contract.ends_after
     is_over = years is not None and contract.months(opening) >= 12 * years
-    if is_over or contract["issue_date"] > contract.as_at or (contract.exit or date.max) <= opening:
+    left = contract.exit
+    if is_over or contract["issue_date"] > contract.as_at or (left and left.day <= opening):
         return None
     changes = [change for change in contract.changes if change.day > opening]
     moments = [Moment("opening", opening, contract.standing(opening))]
     for change in changes:
         event = "death" if change.is_death else "paid-up"
-        moments.append(Moment(f"before {event}", change.day, moments[-1].standing))
-        moments.append(Moment(f"after {event}", change.day, change.after))
-    name, day = ("exit", contract.exit) if contract.exit else ("closing", contract.as_at)
+        moments.append(Moment(f"before {event}", change.effective, moments[-1].standing))
+        moments.append(Moment(f"after {event}", change.effective, change.after))
+    name, day = ("exit", left.effective) if left else ("closing", contract.as_at)
     moments.append(Moment(name, day, moments[-1].standing))
-    return Course(
-        moments, changes, bool(contract.exit) and contract["exit_cause"] in contract.causes
-    )
+    return Course(moments, changes, left is not None and left.kind == "claim")
 
 
 def technical_rate(contract: Contract, accounts: str) -> str:

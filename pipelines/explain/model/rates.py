@@ -3,11 +3,12 @@
 import math
 from itertools import combinations
 
+import numpy as np
+
 from pipelines.explain.contract import Contract
 from pipelines.explain.model.sheet import Book, Sheet, added, multiplied
-from pipelines.explain.model.terms import Footing, table_rates
+from pipelines.explain.model.terms import Footing
 from schemas.terms import of_life
-from valuation.engine.tracks import table_of
 
 
 def rates_sheet(book: Book, contract: Contract, footing: Footing) -> Sheet:
@@ -28,17 +29,12 @@ def rates_sheet(book: Book, contract: Contract, footing: Footing) -> Sheet:
 
 
 def _life(sheet: Sheet, contract: Contract, footing: Footing, life: int) -> None:
-    own_order = list(footing.basis.causes())
     given = []
     for number, cause in enumerate(contract.causes):
-        index = own_order.index(cause)
-        rates = table_rates(contract, footing.name, life, index)[: footing.n]
-        # Past a table's end death is certain; at k = n no year is left.
-        padded = [*rates, *[float(number == 0)] * (footing.n - len(rates)), 0.0]
-        sex = contract[of_life("sex", life)]
-        table = table_of(contract.assumptions, footing.basis, sex, index).name
+        tables = " and ".join(table.name for table in footing.rates.tables_of(cause, life))
         given.append(f"table_cause_{number}" if number else f"table_q_{life}")
-        sheet.give(given[-1], f"Rate of {cause} in table {table}", padded, "rate")
+        rates = footing.rates.given(cause, life)
+        sheet.give(given[-1], f"Rate of {cause} in table {tables}", rates, "rate")
     death = f"IF({given[0]} < 1, MIN(1, {given[0]} * mortality_factor * basis_factor), 1)"
     if len(given) == 1:
         sheet.define(f"q_{life}", f"Chance that life {life} dies", death, "rate")
@@ -116,11 +112,7 @@ def alive(sheet: Sheet, contract: Contract, footing: Footing, life: int, time: f
     if name not in sheet.names:
         share = f"share_{life}_at_{when[2:]}"
         if rule == "exact":
-            sex, age = (contract[of_life(term, life)] for term in ("sex", "entry_age"))
-            law = table_of(contract.assumptions, footing.basis, sex).law
-            assert law is not None  # the policy was rejected otherwise
-            years = ((law.death(x, time), law.death(x)) for x in range(age, age + sheet.size))
-            shares = (part / whole if whole else time for part, whole in years)
+            shares = footing.rates.law_shares(life, np.array([time]))[:, 0]
             sheet.give(share, f"The law's share of the year's deaths by k+{when}", shares, "rate")
         formulas = {
             "constant_force": f"(1 - {q}) ** {u}",

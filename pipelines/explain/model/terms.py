@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from pipelines.explain.contract import Contract, who
+from pipelines.explain.contract import Contract
 from pipelines.explain.model.formula import Style
 from pipelines.explain.model.sheet import Book, Sheet, added
+from pipelines.explain.states import who
+from pipelines.recalculation.chances import Chances
 from schemas.basis import Basis
-from schemas.terms import MAX_AMOUNT, TERMS, of_life
-from valuation.engine.states import members
-from valuation.engine.tracks import track_of
+from schemas.terms import MAX_AMOUNT, TERMS
 
 _YEARS = ("deferment", "premium_term", "guarantee_term", "premium_refund_from_year")
 _FIXED = (*_YEARS, "zillmer_spread_years", "issue_date")
@@ -21,9 +21,13 @@ class Footing:
 
     name: str
     basis: Basis
-    n: int
+    rates: Chances
     prefix: str
     title: str
+
+    @property
+    def n(self) -> int:
+        return self.rates.n
 
     @property
     def prices(self) -> bool:
@@ -31,28 +35,15 @@ class Footing:
         return not self.prefix
 
 
-def table_rates(contract: Contract, basis: str, life: int, cause: int = 0) -> tuple[float, ...]:
-    """A life's rates by policy year, as its table gives them."""
-    sex, age = (contract[of_life(name, life)] for name in ("sex", "entry_age"))
-    return track_of(contract.assumptions, basis, sex, age, contract["issue_date"].year, cause).q
-
-
 def footings(contract: Contract) -> list[Footing]:
     """The premium basis, and the reserving basis if there is one."""
-    roles = (("basis", "", ""), ("reserve_basis", "reserving_", "Booked "))
-    return [
-        Footing(name, contract.assumptions.bases[name], _length(contract, name), prefix, title)
-        for role, prefix, title in roles
-        if (name := contract[role]) is not None
-    ]
-
-
-def _length(contract: Contract, basis: str) -> int:
-    if contract["term"]:
-        return int(contract["term"])
-    years = {life: len(table_rates(contract, basis, life)) for life in contract.lives}
-    lasts = [min(years[life] for life in members(state)) for state in contract.states.running]
-    return int(max(*lasts, contract["deferment"] + contract["guarantee_term"]))
+    found = []
+    for role, prefix, title in (("basis", "", ""), ("reserve_basis", "reserving_", "Booked ")):
+        if (name := contract[role]) is not None:
+            basis, tables = contract.assumptions.bases[name], contract.assumptions.tables
+            rates = Chances(contract.terms, contract.named_states, basis, tables)
+            found.append(Footing(name, basis, rates, prefix, title))
+    return found
 
 
 def policy_sheet(book: Book, contract: Contract, bases: list[Footing]) -> Sheet:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pipelines.explain.contract import Contract, who
+from pipelines.explain.contract import Contract
 from pipelines.explain.model.rates import alive, fraction
 from pipelines.explain.model.sheet import Book, Sheet, added, multiplied
 from pipelines.explain.model.terms import Footing
-from valuation.engine.states import ENDED, members, subsets
+from pipelines.explain.states import ENDED, members, subsets, who
 
 # Below this a chance of exit is lost in rounding, and its timing is worth nothing.
 _NEGLIGIBLE = 1e-12
