@@ -1,7 +1,7 @@
 """What has happened to a policy by the valuation date, in order."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal
 
 from pipelines.recalculation.policy import Policy, Time
@@ -35,7 +35,7 @@ class History:
         self.years: int | None = policy["term"]
         events = [*self._first_deaths(), *self._paid_up(), *self._exit()]
         # The sort keeps this order among the events of one moment.
-        self.events = sorted(events, key=lambda event: (event.day, event.effective))
+        self.events = sorted(events, key=lambda event: (event.day, event.kind != "transition"))
         self.exit = next((event for event in events if event.is_exit), None)
         self.guarantee = next((x for x in events if x.target and states[x.target].guaranteed), None)
         if self.guarantee:
@@ -69,7 +69,7 @@ class History:
         day = self._happened("paid_up_date")
         if day is None:
             return []
-        effective = self._before_premium(day)
+        effective = day
         if self._policy.months(effective) >= self._last_premium():
             return []
         return [Event("paid_up", day, effective)]
@@ -79,7 +79,7 @@ class History:
         if day is None:
             return []
         cause = policy["exit_cause"]
-        effective = self._before_premium(day) if cause in ("surrender", "lapse") else day
+        effective = day
         target = self._states.after_exit(cause)
         if target is None:
             return [Event("withdrawal", day, effective, cause)]
@@ -94,11 +94,3 @@ class History:
         """The month in which the last instalment is due."""
         years = self._policy["premium_term"] or float("inf")
         return float(12 * years - 12 // self._policy["premium_frequency"])
-
-    def _before_premium(self, day: date) -> date:
-        """Whoever stops paying as from a due date does not pay that day's premium."""
-        policy = self._policy
-        months = policy.months(day)
-        is_due = policy.anniversary(months) == day and 0 < months <= self._last_premium()
-        is_due &= months % (12 // policy["premium_frequency"]) == 0
-        return day - timedelta(days=is_due and False)

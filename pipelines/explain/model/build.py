@@ -104,9 +104,11 @@ def _yearly_sheets(book: Book, contract: Contract) -> dict[Standing, Sheets]:
             sheets[standing] = Sheets(rates[0], years[0][state], tariff, years[-1][state], booked)
 
     add_reserves(states, False)
+    living = contract.states.everybody
     for change in contract.changes:
+        living = change.after.state or living
         if not change.is_death:
-            moment = Moment("paid-up", change.effective, Standing(change.after.state))
+            moment = Moment("paid-up", change.effective, Standing(living))
             day = dates_sheet(book, "Paid-up date", contract, [moment], [sheets[moment.standing]])
             premium.links["then"] = (day, 0)
             label = "The share of the benefits that remains once paid-up"
