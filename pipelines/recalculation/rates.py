@@ -23,7 +23,7 @@ def _de_moivre(law: laws.DeMoivre, x: Array, t: Array) -> Array:
 
 def _gompertz(law: laws.Gompertz | laws.Makeham, x: Array, t: Array) -> Array:
     growth = math.log(law.c)
-    return np.exp(growth * x) * np.expm1(growth * t) * (law.b / growth)
+    return np.asarray(np.exp(growth * x) * np.expm1(growth * t) * (law.b / growth))
 
 
 # The force of mortality, integrated from age x over the time t.
