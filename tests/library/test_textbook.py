@@ -5,6 +5,7 @@ from datetime import date
 
 import pytest
 
+from tests.library.figures import printed
 from tests.library.models import ILLUSTRATIVE, STANDARD
 from valuation import (
     Basis,
@@ -28,12 +29,6 @@ from valuation import (
 )
 
 ILT = Basis(ILLUSTRATIVE, 0.06)
-
-
-def printed(figure):
-    """What rounds to this figure."""
-    decimals = len(figure.partition(".")[2])
-    return pytest.approx(float(figure.replace(",", "")), rel=0, abs=0.5 * 10**-decimals)
 
 
 class TestIllustrativeLifeTable:
