@@ -118,7 +118,7 @@ BRIDGE_POLICIES = (
     Column("maturity_benefits", "In the step matured: what fell due in the period"),
     Column("repriced", "Whether a changed sum or term was valued as if it had held from issue",
            pl.Boolean()),
-    Column("paid_up_change", "In a paid-up policy's last step: its paid-up sum less the one that "
+    Column("paid_up_change", "In a paid-up policy's first step: its paid-up sum less the one that "
            "the previous run valued"),
 )
 

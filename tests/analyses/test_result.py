@@ -40,6 +40,7 @@ HISTORIES = {
         1,
     ),
     "sum corrected too": ({}, {}, left("2024-12-15") | {"sum_assured": 120_000}, 120_000, 1),
+    "paid-up": ({}, {}, {"paid_up_date": "2023-06-30"}, P, 0),
     "known": ({}, left("2024-05-05"), left("2024-05-05"), 0, 0),
     "in the period": ({}, {}, left("2025-05-05"), 0, 0),
 }

@@ -75,7 +75,7 @@ def printed(browser, run, folder):
 
 def test_the_first_printed_page_holds_the_whole_summary(browser, sample_run, tmp_path):
     first, second, *_ = printed(browser, sample_run, tmp_path)
-    for words in ("Booked reserve", "Gain by source", "controls passed", "missing", "fades"):
+    for words in ("Booked reserve", "Gain by source", "controls passed", "vanished", "fades"):
         assert words in first
     assert "Reserves by product" in second
 

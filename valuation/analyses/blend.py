@@ -11,13 +11,14 @@ from valuation.assumptions import Assumptions
 from valuation.tables import Table
 
 # A basis's other fields are conventions, and change with the reserving method.
+_TABLE_FIELDS = tuple(
+    name
+    for name, field in Basis.model_fields.items()
+    if field.annotation in (Tables, Tables | None)
+)
 MORTALITY = (
-    "mortality",
-    "mortality_factor",
-    "decrements",
-    "decrement_rates",
-    "fractional_ages",
-    "age_rule",
+    *_TABLE_FIELDS,
+    *("mortality_factor", "decrements", "decrement_rates", "fractional_ages", "age_rule"),
 )
 INTEREST = ("interest",)
 EVERYTHING = tuple(Basis.model_fields)
@@ -77,7 +78,7 @@ class Blend:
         names = {}
         for name, basis in assumptions.bases.items():
             update = {
-                "mortality": renamed(basis.mortality),
+                **{key: renamed(given) for key, given in basis if key in _TABLE_FIELDS and given},
                 "decrements": {cause: renamed(given) for cause, given in basis.decrements.items()},
                 "earned_rate": None,  # no reserve depends on it
             }

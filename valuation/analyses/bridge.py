@@ -103,16 +103,18 @@ def _leavers(gone: pl.DataFrame, rejects: pl.DataFrame, years: Years) -> pl.Data
 
 
 def _with_late_claims(moves: pl.DataFrame, late: pl.DataFrame) -> pl.DataFrame:
-    """Each claim on the row of its exit. One that moves no reserve gets a row of its own."""
-    is_exit = pl.col("step").is_in(["late_exits", "reinstatements"])
+    """Each claim on the row of its event. One that moves no reserve gets a row of its own."""
+    is_event = pl.col("step").is_in(
+        ["late_exits", "reinstatements", "changed_data", "not_separable"]
+    )
     amounts = late.select("policy_id", "late_claims", "late_deaths")
-    others = late.join(moves.filter(is_exit), on="policy_id", how="anti").filter(
+    others = late.join(moves.filter(is_event), on="policy_id", how="anti").filter(
         (pl.col("late_claims").abs() >= doubts.HALF_CENT) | (pl.col("late_deaths") != 0)
     )
     unmoved = dict.fromkeys(("booked_before", "booked_after", "amount", "net_amount"), 0.0)
     rows = [
         others.with_columns(step=pl.lit("late_exits"), **unmoved),
-        _on_last(moves, is_exit, amounts),
+        _on_first(moves, is_event, amounts),
     ]
     return pl.concat(rows, how="diagonal")
 
@@ -130,12 +132,12 @@ def _with_doubts(
     moves = moves.with_columns(repriced=is_data & pl.col("policy_id").is_in(altered.implode()))
     paid_up = doubts.paid_up_changes(was, now, years.new, years.period)
     figures = ("late_claims", "late_deaths", "maturity_benefits", "paid_up_change")
-    return _on_last(moves, pl.lit(True), paid_up).with_columns(pl.col(figures).fill_null(0))
+    return _on_first(moves, pl.lit(True), paid_up).with_columns(pl.col(figures).fill_null(0))
 
 
-def _on_last(moves: pl.DataFrame, among: pl.Expr, figures: pl.DataFrame) -> pl.DataFrame:
-    """With each policy's figures on the last of its rows that meet the condition."""
+def _on_first(moves: pl.DataFrame, among: pl.Expr, figures: pl.DataFrame) -> pl.DataFrame:
+    """With each policy's figures on the first of its rows that meet the condition."""
     policy = pl.when(among).then("policy_id")
-    keyed = moves.with_columns(key=pl.when(policy.is_last_distinct()).then(policy))
+    keyed = moves.with_columns(key=pl.when(policy.is_first_distinct()).then(policy))
     own = figures.rename({"policy_id": "key"})
     return keyed.join(own, on="key", how="left", maintain_order="left").drop("key")

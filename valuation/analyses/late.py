@@ -1,4 +1,4 @@
-"""Exits and deaths before the period that the previous run did not know as they are known now.
+"""Exits, deaths and ends of premiums before the period that the previous run had otherwise.
 
 The bridge releases or restores their reserves. What they cost is worked out here.
 """
@@ -16,6 +16,7 @@ from valuation.engine.book import value_policies
 
 DEATHS = tuple(f"death_date_{life}" for life in range(1, MAX_LIVES + 1))
 EXIT = ("exit_date", "exit_cause", "exit_amount")
+_CHANGES_OF_STATE = (*DEATHS, "paid_up_date")
 _SINCE = pl.col("since")
 _LATE = pl.Schema(
     {
@@ -63,11 +64,7 @@ def outgo(
     # The engine values one period for all. What fell due before a policy's own date is what
     # it would have had, had it lapsed on that date for nothing.
     stopped = rows.with_columns(
-        *(
-            pl.when(pl.col(name) < _SINCE).then(name)
-            for name in (*DEATHS, "paid_up_date")
-            if name in rows
-        ),
+        *(pl.when(pl.col(name) < _SINCE).then(name) for name in _CHANGES_OF_STATE if name in rows),
         exit_date=pl.max_horizontal(_SINCE, "issue_date"),
         exit_cause=pl.lit("lapse"),
         exit_amount=0.0,
@@ -91,13 +88,13 @@ def _years_back(day: date, first: date) -> Iterator[Period]:
 
 
 def _with_events(policies: pl.DataFrame, day: date) -> pl.DataFrame:
-    dated = (pl.col(name) <= day for name in ("exit_date", *DEATHS) if name in policies)
+    dated = (pl.col(name) <= day for name in ("exit_date", *_CHANGES_OF_STATE) if name in policies)
     return policies.filter(pl.any_horizontal(False, *dated)).select("policy_id")
 
 
 def _events(policies: pl.DataFrame, other: pl.DataFrame, day: date) -> pl.DataFrame:
     return as_at(policies, other, day).select(
-        pl.selectors.by_name(*EXIT, *DEATHS, require_all=False)
+        pl.selectors.by_name(*EXIT, *_CHANGES_OF_STATE, require_all=False)
     )
 
 
