@@ -48,19 +48,12 @@ def run(
         Make a new run even if the store has one of the same inputs and code.
     """
     from pipelines.cli.progress import shown_progress
-    from pipelines.job.request import prepare
+    from pipelines.start import start_run
 
-    request = prepare(run_file, store, valuation_date)
     with shown_progress() as progress:
-        if direct:
-            from pipelines.job.definition import run_job
-            from pipelines.job.runner import Runner
-
-            published = run_job(request, Runner(progress), force)
-        else:
-            from pipelines.flows.launch import launch_run
-
-            published = launch_run(run_file, request, force, progress)
+        published = start_run(
+            run_file, store, valuation_date, direct=direct, force=force, progress=progress
+        )
     _show(published, store, format)
 
 

@@ -76,7 +76,14 @@ def model_points(block: pl.DataFrame) -> pl.DataFrame:
     """Without the first column, where * marks a model point, & a second header and ## the end."""
     mark = pl.col(cell_column(0)).str.strip_chars().fill_null("")
     unmarked = pl.when(mark != "*").then(pl.lit("a model point's line must start with *"))
-    block = block.filter((mark != "&") & ~mark.str.starts_with("##")).with_columns(
+    # A figure or a line break shows that a model point has got into such a line.
+    cells = pl.selectors.matches(r"^c\d+$")
+    figure, merged = (
+        pl.any_horizontal(cells.str.contains(pattern).fill_null(False))
+        for pattern in (r"^\s*[0-9.]+\s*$|\*$", r"\n")
+    )
+    aside = ((mark == "&") & ~figure) | mark.str.starts_with("##")
+    block = block.filter(~aside | merged).with_columns(
         pl.coalesce(unmarked, BROKEN if BROKEN in block else None).alias(BROKEN)
     )
     columns = range(1, len(block.drop("line", BROKEN, TIDY, strict=False).columns))

@@ -243,6 +243,11 @@ def test_model_points_end_at_a_footer(read, small_blocks, content):
     assert (found["sum_assured"], found.places(), found.warnings) == ([1000, 2000], [], [])
 
 
+@pytest.mark.parametrize("second", ["&,ID,AGE,SUM", '&,ID,AGE,"SUM\n', '&,"X0",35,500\n'])
+def test_a_model_point_is_not_lost_in_the_second_header(read, second):
+    assert read(POINTS.replace("\n", "\n" + second, 1)).faults["line"].to_list() == [2]
+
+
 def test_a_table_in_the_footer_is_not_valued_and_the_run_says_so(read):
     found = read(POINTS + "\n" + FOOTER + POINTS)
     assert found["sum_assured"] == [1000, 2000]
