@@ -62,7 +62,7 @@ def load_tables(job: Job) -> Tables:
         for name, loaded in tables.items()
     ]
     if rates:
-        write_part(job.folder, "mortality_rates", 0, pl.concat(rates))
+        write_part(job.folder, "mortality_rates", 0, pl.concat(rates, how="diagonal"))
     return Tables(
         [warning for loaded in tables.values() for warning in loaded.warnings],
         {f"table {name}": loaded.detected for name, loaded in tables.items() if loaded.detected},
