@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from pipelines.terminal import plain as plain
+from pipelines.terminal import say as say
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -25,20 +28,8 @@ FormatOption = Annotated[
 StoreOption = Annotated[Path, Parameter(name="--store", help="The store's folder.")]
 DEFAULT_STORE = Path("store")
 
-# Control characters, line separators, and the marks that reverse the direction of text.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # Whole numbers that name something rather than count it get no thousands separator.
 _LABEL = re.compile(r"(^|_)(year|line|id|sequence)(\b|_)", re.IGNORECASE)
-
-
-def plain(text: object) -> str:
-    """Text that a terminal will show and not obey: a control character becomes its escape."""
-    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], str(text))
-
-
-def say(*lines: object) -> None:
-    """Print lines to standard output."""
-    print("\n".join(map(plain, lines)))
 
 
 def note(*lines: object) -> None:

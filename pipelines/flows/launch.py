@@ -5,6 +5,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -127,8 +128,10 @@ def _drain() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
-    APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
+    # On a thread with an event loop, as in a notebook, these would return without waiting.
+    with ThreadPoolExecutor(1) as pool:
+        for worker in (EventsWorker, APILogWorker):
+            pool.submit(worker.drain_all, timeout=_RECORDING_SECONDS).result()
 
 
 def _await_records(flow_run_id: Any, tasks: int) -> None:
