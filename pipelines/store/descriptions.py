@@ -34,6 +34,7 @@ _MORTALITY_RATES = (
     Column("age", "The age; for a select rate, the entry age", _WHOLE),
     Column("duration", "Years since entry, from 0, for a select rate; else empty", _WHOLE),
     Column("q", "The probability of leaving within the year"),
+    Column("year", "The calendar year, for a table by age and year; else empty", _WHOLE),
 )
 
 _RUNS = (

@@ -123,6 +123,14 @@ def test_the_first_page_leads_with_the_result(sample_run, page, sheets):
         assert connection.execute("SELECT result FROM runs").fetchall() == [(result,)]
 
 
+def test_each_table_is_named_with_its_heading_and_a_rate(sample_run, page):
+    rows = {name: rest for name, *rest in page.tables["Tables"]}
+    table = (Path(sample_run.folder).parents[2] / "tables" / "assured_men.csv").read_text()
+    q = float(dict(line.split(",") for line in table.splitlines())["40"])
+    assert rows["assured_men"][0].startswith("qx")
+    assert float(rows["assured_men"][1].removeprefix("q at 40 = ")) == pytest.approx(q, rel=1e-5)
+
+
 def test_the_products_are_in_words(page):
     terms = dict(page.tables["Products"][1:])
     assert terms["ENDOWMENT"].startswith("Endowment; ")

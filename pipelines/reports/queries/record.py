@@ -12,9 +12,12 @@ MORTALITY = Query(
     "Yearly probability of exit, by age",
     """
     SELECT table_name AS "Table", age AS "Age", q AS "Probability"
-    FROM mortality_rates WHERE duration IS NULL AND q > 0 AND age <= 110 ORDER BY 1, 2
+    FROM mortality_rates WHERE duration IS NULL AND q > 0 AND age <= 110
+    QUALIFY row_number() OVER (PARTITION BY table_name, age ORDER BY year DESC) = 1
+    ORDER BY 1, 2
     """,
-    "Ultimate rates as they were read, before any factor or improvement, on a logarithmic scale.",
+    "Ultimate rates as they were read, before any factor or improvement, on a logarithmic scale. "
+    "Of a table by calendar year, the latest.",
     {"Age": "plain", "Probability": "small"},
     chart=Chart("log_lines", ("Table", "Age", "Probability")),
 )
