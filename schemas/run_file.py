@@ -122,6 +122,8 @@ class RunFile(Section):
             faults.append(f"valuation_date {self.valuation_date} is not in the years 1800 to 2500")
         if self.period_start and self.period_start > self.valuation_date:
             faults.append(f"period_start {self.period_start} is after the valuation date")
+        if self.period_start and self.period_start.year < 1800:
+            faults.append(f"period_start {self.period_start} is before the year 1800")
         if faults:
             raise ValueError("\n".join(faults))
         return self

@@ -93,15 +93,19 @@ def _keyed(section: str, first: dict[str, Any], second: dict[str, Any]) -> Itera
 def _tables(connection: duckdb.DuckDBPyConnection) -> Iterator[Change]:
     """For each table, how many rates differ, and the one that differs most."""
     found = connection.execute(
-        """WITH a AS (SELECT *, [age, duration] AS place FROM one.mortality_rates),
-                b AS (SELECT *, [age, duration] AS place FROM two.mortality_rates)
+        """WITH a AS (SELECT *, [age, duration, year] AS place FROM one.mortality_rates),
+                b AS (SELECT *, [age, duration, year] AS place FROM two.mortality_rates)
         SELECT table_name, count(*) OVER (PARTITION BY table_name), place, a.q, b.q
         FROM a FULL JOIN b USING (table_name, place) WHERE a.q IS DISTINCT FROM b.q
         QUALIFY row_number() OVER (PARTITION BY table_name ORDER BY abs(a.q - b.q) DESC, place) = 1
         ORDER BY table_name"""
     )
-    for name, count, (age, duration), first, second in found.fetchall():
-        place = [f"{w} {n}" for w, n in (("age", age), ("duration", duration)) if n is not None]
+    for name, count, numbers, first, second in found.fetchall():
+        place = [
+            f"{w} {n}"
+            for w, n in zip(("age", "duration", "year"), numbers, strict=True)
+            if n is not None
+        ]
         yield Change("tables", f"{name}: rates that differ", change=count)
         yield Change(
             "tables", f"{name}: q at {', '.join(place)}", first, second, _gap(first, second)

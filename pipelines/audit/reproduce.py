@@ -15,7 +15,7 @@ from pipelines.job.runner import Runner
 from pipelines.job.stored import stored_run_file
 from pipelines.store.parts import read_part
 from pipelines.store.provenance import code_sha256, package_versions
-from pipelines.store.runs import DamagedStoreError, Run, find_run
+from pipelines.store.runs import MANIFEST, DamagedStoreError, Run, find_folder, is_sealed, read_run
 from schemas.manifest import Manifest
 
 
@@ -34,16 +34,27 @@ class Reproduction:
         return not self.damaged and not self.differences
 
 
+def run_as_found(store: Path, name: str) -> Run:
+    """The run to reproduce. Damage to it is a finding here, and no reason to refuse."""
+    return read_run(find_folder(store, name))
+
+
 def reproduce_run(run: Run, runner: Runner) -> Reproduction:
     """Runs the job again in a temporary folder. The store is only read."""
+    run = run.unhashed()  # all its files are hashed below
     versions = _changed_versions(run.manifest)
     store, previous = run.folder.parent.parent, run.manifest.previous_run
     damaged = damaged_files(run)
     if previous:
         if not (store / "runs" / previous).is_dir():
             raise DamagedStoreError(f"run {run.run_id} rests on run {previous}, not in {store}")
-        damaged += damaged_files(find_run(store, previous))
-    if any(not path.is_relative_to(run.folder) for path in damaged):
+        opening = read_run(store / "runs" / previous)
+        damaged += damaged_files(opening)
+        if opening.manifest_sha256 != run.manifest.previous_run_sha256:
+            damaged.append(opening.folder / MANIFEST)
+    if not is_sealed(run):
+        damaged.append(run.folder / MANIFEST)
+    if any(not path.is_relative_to(run.folder) or path.name == MANIFEST for path in damaged):
         return Reproduction(run, False, damaged, [], versions)
     with staged_aside(_request(run, store), runner) as job:
         manifest, _ = value_book(job, runner)
@@ -90,6 +101,7 @@ def _request(run: Run, store: Path) -> Request:
         resolve_previous(settings, store),
         store,
         keep_faults=False,
+        reproducing=True,
     )
 
 

@@ -16,10 +16,12 @@ from pipelines.store.runs import (
     DamagedStoreError,
     Run,
     find_folder,
+    is_sealed,
     read_run,
     require_store,
     run_folders,
 )
+from pipelines.store.signoffs import SIGNOFFS, SignOffs, read_signoffs, signoff_path
 from schemas.manifest import Pack
 
 
@@ -40,12 +42,13 @@ class Verdict:
     findings: list[Finding]
     newest: Run | None  # of the whole store
     left_out: int  # runs of the chain that a pack does not hold
+    signoffs: SignOffs
 
 
 def verify_store(store: Path, name: str | None = None, expect: str | None = None) -> Verdict:
     """Check all runs, or one with those that it rests on.
 
-    `expect` is a manifest hash that was kept earlier, and must still be in the chain.
+    `expect` is the hash of a manifest or a sign-off, kept earlier, that must still be there.
     """
     require_store(store)
     findings, runs = [], []
@@ -57,6 +60,8 @@ def verify_store(store: Path, name: str | None = None, expect: str | None = None
     runs.sort(key=lambda run: run.manifest.sequence)
     absent = _pack_links(store, findings)
     findings += _chain(runs, absent)
+    signoffs = read_signoffs(store)
+    findings += _signed(signoffs, runs, whole=not (store / PACK).exists())
     checked = runs
     if name is not None:
         wanted = _with_earlier(runs, _named(store, name, runs))
@@ -68,11 +73,39 @@ def verify_store(store: Path, name: str | None = None, expect: str | None = None
         hashes = dict(zip(files, pool.map(lambda path: _hash(store / path), files), strict=True))
     for run in checked:
         findings += _files(run, hashes.__getitem__)
-    if expect and expect not in {run.manifest_sha256 for run in runs}:
-        problem = f"no manifest has the hash {expect}: its run was changed or removed"
+    if expect and expect not in {*signoffs.records, *(run.manifest_sha256 for run in runs)}:
+        problem = (
+            f"no manifest has the hash {expect}, nor has a sign-off: it was changed or removed"
+        )
         findings.append(Finding("", "runs", problem))
     newest = runs[-1] if runs else None
-    return Verdict(checked, len(files) + len(checked), findings, newest, len(absent))
+    return Verdict(checked, len(files) + len(checked), findings, newest, len(absent), signoffs)
+
+
+def require_intact(store: Path, run: Run, to_be: str) -> Verdict:
+    """Refuse to go on unless a run, and all that it rests on, is as it was published."""
+    verdict = verify_store(store, run.run_id)
+    if verdict.findings:
+        found = (f"{finding.file}: {finding.problem}" for finding in verdict.findings)
+        raise DamagedStoreError(f"run {run.run_id} is damaged, so it is not {to_be}:", *found)
+    return verdict
+
+
+def _signed(signoffs: SignOffs, runs: list[Run], whole: bool) -> Iterator[Finding]:
+    """Sign-offs and manifests vouch for each other. A pack has all sign-offs but not all runs."""
+    yield from (Finding("", *fault) for fault in signoffs.faults)
+    present = {run.folder.name: run.manifest_sha256 for run in runs}
+    for sha256, record in signoffs.records.items():
+        file, found = signoff_path(record, sha256), present.get(record.run_id)
+        if found != record.manifest_sha256 and (found or whole):
+            fate = "has changed" if found else "is gone"
+            yield Finding(record.run_id, file, f"signs run {record.run_id}, which {fate}")
+        elif whole and record.newest_manifest_sha256 not in present.values():
+            yield Finding("", file, "the run published before it is gone or has changed")
+    for run in runs:
+        if (link := run.manifest.previous_signoff_sha256) and link not in signoffs.records:
+            problem = f"the sign-off made before run {run.run_id} is gone or has changed ({link})"
+            yield Finding("", SIGNOFFS, problem)
 
 
 def _named(store: Path, name: str, runs: list[Run]) -> str:
@@ -144,10 +177,9 @@ def _files(run: Run, hash_of: Callable[[str], str]) -> Iterator[Finding]:
     for path, recorded in _recorded(run):
         if (found := hash_of(path)) != recorded:
             yield Finding(run_id, path, found if " " in found else "has changed")
-    seal = run.folder / MANIFEST_HASH
-    if not seal.is_file():
+    if not (run.folder / MANIFEST_HASH).is_file():
         yield Finding(run_id, f"runs/{run_id}/{MANIFEST_HASH}", "is missing")
-    elif seal.read_bytes().split()[:1] != [run.manifest_sha256.encode()]:
+    elif not is_sealed(run):
         yield Finding(run_id, _manifest(run_id), f"does not have the hash in {MANIFEST_HASH}")
     known = {MANIFEST, MANIFEST_HASH, *(output.path for output in run.manifest.outputs)}
     # Hidden files are a file browser's, and no view reads them.

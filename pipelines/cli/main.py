@@ -12,6 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from pipelines.job.errors import JobError
 from pipelines.store.access import require_local
+from pipelines.store.errors import ChangedError
 from schemas.errors import InputError, suggestion
 
 COMMANDS = {
@@ -29,7 +30,9 @@ COMMANDS = {
     "diff": "Compare two runs.",
     "verify": "Rehash inputs, outputs and manifests.",
     "reproduce": "Recompute a run from the store alone and compare every figure.",
+    "sign": "Mark a run as the booked one of its date.",
     "serve": "Run on a cron schedule.",
+    "status": "Say what is due, what ran and what failed.",
 }
 
 _DONE, _FAILED, _BAD_INPUT = 0, 1, 2
@@ -95,7 +98,9 @@ def execute(arguments: Sequence[str]) -> int:
         return _BAD_INPUT
     except InputError as error:
         _complain(error.messages)
-        return _BAD_INPUT
+        # explain is a check of the stored figures, which a changed file fails.
+        failed = isinstance(error, ChangedError) and arguments[0] == "explain"
+        return _FAILED if failed else _BAD_INPUT
     except JobError as error:
         _complain([str(error)])
         return _FAILED

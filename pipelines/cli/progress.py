@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _LABELS = {
     "start_prefect": "Starting Prefect (--direct does without it)",
+    "fetch_policies": "Fetching the policies from the database",
     "archive_inputs": "Archiving the inputs",
     "load_tables": "Loading the tables",
     "load_policies": "Reading and checking the policies",

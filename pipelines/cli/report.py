@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from pipelines.cli.output import DEFAULT_STORE, StoreOption, say
+from pipelines.audit.sign import describe
+from pipelines.cli.output import DEFAULT_STORE, StoreOption, note, say
 from pipelines.store.runs import DamagedStoreError, find_run
 from schemas.errors import InputError
 
@@ -20,10 +21,15 @@ def report(
         A folder outside the store, in which report.html and report.xlsx are written or replaced.
     """
     found = find_run(store, run)
+    if found.signoff:
+        note(f"{describe(found.signoff)}.")
     if out is None:
-        paths = [found.folder / name for name in ("report.html", "report.xlsx")]
-        if missing := [path for path in paths if not path.is_file()]:
-            raise DamagedStoreError(f"{missing[0]} is missing; --out DIR writes the reports afresh")
+        try:
+            paths = [found.file(name) for name in ("report.html", "report.xlsx")]
+        except DamagedStoreError as error:
+            raise DamagedStoreError(
+                *error.messages, "--out DIR writes the reports afresh"
+            ) from None
         say(*paths)
         return
     target = out.resolve()

@@ -35,15 +35,15 @@ def reproduce(
         Run the same steps in this process, without Prefect.
     """
     from pipelines.audit.pack import unpacked
-    from pipelines.audit.reproduce import reproduce_run
+    from pipelines.audit.reproduce import reproduce_run, run_as_found
     from pipelines.cli.progress import shown_progress
     from pipelines.job.runner import Runner
-    from pipelines.store.runs import find_run
+    from pipelines.store.software import how_to_get, made_by
 
     if run.lower().endswith(".zip"):
         store, run = Path(run), "latest"
     with unpacked(store) as folder, shown_progress() as progress:
-        published = find_run(folder, run)
+        published = run_as_found(folder, run)
         if direct:
             found = reproduce_run(published, Runner(progress))
         else:
@@ -61,6 +61,12 @@ def reproduce(
         print_rows(_COLUMNS, rows, format)
     for name in damaged:
         tell(f"{name} is missing or is not as it was published")
+    if found.differences and found.versions and not damaged:
+        tell(
+            f"The run was made by {made_by(published.manifest)}. Other software may round "
+            "otherwise, and a later lifeval may have corrected a figure: see its changelog.",
+            how_to_get(published.manifest),
+        )
     verdict = "identical" if found.identical else "damaged" if damaged else "different"
     tell(f"Run {published.run_id}: {verdict}{'' if found.recomputed else ', and not recomputed'}")
     note_if_incomplete(published.manifest)

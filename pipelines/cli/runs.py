@@ -14,13 +14,16 @@ _IN_TABLE = (
     "rows_valued",
     "booked_reserve",
     "currency",
+    "signed_by",
 )
 
 
 def runs(*, store: StoreOption = DEFAULT_STORE, format: FormatOption = "table") -> None:
     """List the store's runs, the latest last. csv and json have all columns of the view runs."""
     require_store(store)
-    rows = [run_row(run) for run in list_runs(store)]
+    rows = [
+        {"signed_by": run.signoff and run.signoff.by, **run_row(run)} for run in list_runs(store)
+    ]
     refresh_catalogue(store)
     columns = _IN_TABLE if format == "table" else [column.name for column in VIEWS["runs"].columns]
     listed = ([row[name] for name in columns] for row in rows)

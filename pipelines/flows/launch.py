@@ -2,11 +2,10 @@
 
 import gc
 import os
-import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +15,6 @@ from pipelines.job.errors import JobError
 from pipelines.job.request import Request
 from pipelines.job.runner import Progress
 from pipelines.store.runs import Run
-from schemas.errors import InputError
 
 if TYPE_CHECKING:
     from prefect import Flow
@@ -56,34 +54,6 @@ def launch_reproduce(run: Run, progress: Progress) -> "Reproduction":
     return found
 
 
-def launch_serve(
-    name: str, cron: str, timezone: str, parameters: dict[str, str], announce: Callable[[], None]
-) -> None:
-    """Deploys the valuation flow on a schedule, and carries out its runs one at a time."""
-    from prefect.schedules import Cron
-    from prefect.types.entrypoint import EntrypointType
-
-    from pipelines.flows.flows import valuation
-
-    try:
-        schedule = Cron(cron, timezone=timezone)
-    except ValueError:
-        raise InputError(
-            f'--cron "{cron}" is no cron expression; expected minute, hour, day, month and '
-            'weekday, such as "0 6 10 1 *"'
-        ) from None
-    with server.started(scheduling=True) as starting, server.connected(starting):
-        announce()
-        valuation.serve(
-            re.sub(r"[^\w-]+", "-", name),
-            schedule=schedule,
-            parameters=parameters,
-            limit=1,
-            print_starting_message=False,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-
-
 @contextmanager
 def _starting(progress: Progress) -> Iterator[server.Server | None]:
     progress.start("start_prefect")
@@ -107,16 +77,29 @@ def _loading() -> Iterator[None]:
 def _run(
     starting: server.Server | None, flow: "Flow[..., Any]", progress: Progress, **parameters: Any
 ) -> Any:
+    from httpx import HTTPError
+
+    from pipelines.flows.record import correct_record
     from pipelines.flows.tasks import Caller, calling
 
     caller = Caller(progress)
     with server.connected(starting) as embedded, calling(caller):
         try:
             state = flow(**parameters, return_state=True)
+        except Exception as error:
+            # The work may be done, and only Prefect's server be gone. It is told when it is back.
+            if caller.result is None and caller.error is None:
+                raise JobError(f"Prefect failed, and nothing was published: {error}") from None
+            recording = False
+        else:
+            recording = True
         finally:
             _drain()
-        if embedded:
-            _await_records(state.state_details.flow_run_id, caller.tasks_ended)
+        if recording:
+            correct_record(Path(parameters["store"]))
+            if embedded:
+                with suppress(HTTPError):
+                    _await_records(state.state_details.flow_run_id, caller.tasks_ended)
     if caller.error:
         raise caller.error
     if caller.result is None:

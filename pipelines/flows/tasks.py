@@ -15,15 +15,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from polars.exceptions import PanicException
 from prefect import Task
+from prefect.blocks.system import Secret
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 
 from pipelines.flows.cluster import outcome_of, require_same_setting, software
 from pipelines.job.errors import ControlError, JobError, NotReadyError
 from pipelines.job.runner import Progress, Runner
+from pipelines.store.errors import DamagedStoreError
 from pipelines.store.inputs import InputChangedError
 from pipelines.store.staging import Staging
-from schemas.errors import InputError
+from schemas.errors import InputError, PassingError
 
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner
@@ -71,6 +73,10 @@ class StepError(Exception):
     def of(cls, error: BaseException) -> "StepError":
         if isinstance(error, InputChangedError):
             kind = "an input changed while it was read"
+        elif isinstance(error, PassingError):
+            kind = "the connection to the database failed"
+        elif isinstance(error, DamagedStoreError):
+            kind = "the store is damaged"
         elif isinstance(error, NotReadyError):
             kind = "; ".join(error.messages)
         elif isinstance(error, InputError):
@@ -90,7 +96,7 @@ class StepError(Exception):
         """Whether trying again may help."""
         if isinstance(self.error, OSError):
             return self.error.errno not in _LASTING and "No space left" not in str(self.error)
-        return isinstance(self.error, InputChangedError)
+        return isinstance(self.error, PassingError)
 
 
 def _attempt(work: Callable[[], T]) -> T:
@@ -114,12 +120,25 @@ def _on_worker(check: Callable[[], None], work: Callable[[], T]) -> T:
 class TaskRunner(Runner):
     """Runs each step as a task, which is tried again after a passing fault."""
 
-    def __init__(self, caller: Caller, cluster: "DaskTaskRunner | None" = None) -> None:
+    def __init__(
+        self,
+        caller: Caller,
+        cluster: "DaskTaskRunner | None" = None,
+        building: Callable[[str], None] = lambda run_id: None,
+    ) -> None:
         super().__init__(caller.progress)
-        self._caller, self._cluster = caller, cluster
+        self._caller, self._cluster, self._building = caller, cluster, building
 
     def begin(self, staging: Staging) -> None:
+        self._building(staging.run_id)
         self._check = partial(require_same_setting, software(), staging.folder)
+
+    def secret(self, name: str) -> str:
+        try:
+            secret: Any = Secret.load(name)
+        except ValueError:
+            raise InputError("policies.password_secret names no Secret block in Prefect") from None
+        return str(secret.get())
 
     def step_progress(self) -> Progress:
         return Progress() if self._cluster else self.progress

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 from pipelines.job import steps
 from pipelines.job.context import Job
+from pipelines.job.database import fetch_policies, needs_snapshot
 from pipelines.job.errors import NotReadyError
 from pipelines.job.faults import Faults
 from pipelines.job.loading import Book, load_policies
@@ -19,6 +20,8 @@ from pipelines.job.stale import stale_extracts
 from pipelines.job.stored import TableError
 from pipelines.store.files import sha256_of
 from pipelines.store.runs import Run, list_runs
+from pipelines.store.signoffs import read_signoffs
+from pipelines.store.software import commit, keep_software
 from pipelines.store.staging import stage
 from schemas.errors import InputError
 from schemas.manifest import FigureWarning, Manifest
@@ -40,9 +43,19 @@ def run_job(request: Request, runner: Runner, force: bool = False) -> Published:
     with staged(request, runner, request.store) as job:
         _require_fresh(job)
         same = [] if force else _same_runs(job)
-        if same and not damaged_files(same[-1]):
+        damaged = damaged_files(same[-1]) if same else []
+        if same and not damaged:
             return Published(same[-1], True, runner.timings)
         manifest, book = value_book(job, runner)
+        warnings = [*manifest.warnings, *_unsigned_opening(request)]
+        if damaged:
+            file = damaged[0].relative_to(request.store).as_posix()
+            warnings.append(
+                f"run {same[-1].run_id} of the same inputs is damaged ({file}), so this one was "
+                "made; `lifeval verify` lists all that is damaged"
+            )
+        manifest = manifest.model_copy(update={"warnings": warnings, "commit": commit()})
+        keep_software(job.folder)
         runner.call(steps.write_reports, job, manifest)
         manifest = manifest.model_copy(update={"timings": dict(runner.timings)})
         # Another process may publish the same run meanwhile; a damaged one is no substitute.
@@ -71,6 +84,10 @@ def staged(request: Request, runner: Runner, store: Path) -> Iterator[Job]:
     """A job with its inputs archived, in a folder of `store` that is removed afterwards."""
     with stage(store, request.run.valuation_date, request.access) as staging:
         runner.begin(staging)
+        if needs_snapshot(request):
+            # Here, so that the password travels to no cluster.
+            snapshot = runner.call(fetch_policies, request, staging, runner.secret, here=True)
+            request = replace(request, sources=(snapshot, *request.sources))
         yield Job(request, staging, runner.call(steps.archive_inputs, request, staging))
 
 
@@ -118,7 +135,18 @@ def _require_fresh(job: Job) -> None:
 
 def _same_runs(job: Job) -> list[Run]:
     wanted = steps.fingerprint_of(job)
-    return [run for run in list_runs(job.request.store) if run.manifest.fingerprint == wanted]
+    same = [run for run in list_runs(job.request.store) if run.manifest.fingerprint == wanted]
+    return sorted(same, key=lambda run: run.signoff is not None)
+
+
+def _unsigned_opening(request: Request) -> list[str]:
+    signed = read_signoffs(request.store).booked().get(request.run.opening_date)
+    if not signed or not request.previous or request.previous.run_id == signed.run_id:
+        return []
+    return [
+        f"previous_run is {request.previous.run_id}, but the booked run of that date is "
+        f'{signed.run_id}; previous_run = "auto" takes the booked one'
+    ]
 
 
 def damaged_files(run: Run) -> list[Path]:

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipelines.analyses.previous import Previous, resolve_previous
+from pipelines.job.errors import NotReadyError
 from pipelines.job.stored import beside
+from pipelines.readers.database.query import bound
 from pipelines.readers.run_file import parse_run_file, run_file_bytes
 from pipelines.store.access import Access, require_local
 from pipelines.store.runs import MANIFEST, list_runs
+from pipelines.store.signoffs import read_signoffs
 from schemas.errors import InputError
 from schemas.run_file import RunFile
 
@@ -34,6 +37,7 @@ class Request:
     previous: Previous | None
     store: Path
     keep_faults: bool = True  # in a file of the store's folder `faults`
+    reproducing: bool = False
     access: Access = field(default_factory=Access)
     # Patterns of the policy files that may be those of an earlier date. None lets all, and warns.
     may_repeat: tuple[str, ...] | None = None
@@ -52,14 +56,15 @@ def prepare(run_file: Path, store: Path, valuation_date: date | None = None) -> 
     run = RunFile.model_validate(
         settings_of(parse_run_file(content, str(run_file), valuation_date))
     )
-    sources, faults = _sources(run, run_file.absolute().parent)
+    sources, faults, absent = _sources(run, run_file.absolute().parent)
     previous = None
     try:
         previous = _previous(run, store.absolute())
     except InputError as error:
         faults += [*error.messages]
-    if faults:
-        raise InputError(*(f"{run_file}: {fault}" for fault in faults))
+    if faults or absent:
+        kind = InputError if faults else NotReadyError
+        raise kind(*(f"{run_file}: {fault}" for fault in (*absent, *faults)))
     access = _access(run, sources, previous, store)
     return Request(
         run, run_file.name, content, tuple(sources), previous, store.absolute(), access=access
@@ -69,12 +74,17 @@ def prepare(run_file: Path, store: Path, valuation_date: date | None = None) -> 
 def _access(run: RunFile, sources: list[Source], previous: Previous | None, store: Path) -> Access:
     if mode := run.execution.store_mode:
         return Access(int(mode, 8), asked=True)
+    if run.policies and run.policies.connection:
+        return Access(0o600)  # nothing says who else may see the database
     files = [source.path for source in sources]
     # The bridge shows last year's policies too.
     return Access.of([*files, previous.folder / MANIFEST] if previous else files, store)
 
 
 def _previous(run: RunFile, store: Path) -> Previous | None:
+    signed = read_signoffs(store).whole().booked().get(run.opening_date)
+    if signed and run.previous_run == "auto":
+        run = run.model_copy(update={"previous_run": signed.run_id})
     if run.previous_run == "latest":
         # On a rerun the store's latest is this very year-end, which nobody means.
         earlier = [r for r in list_runs(store) if r.manifest.valuation_date < run.valuation_date]
@@ -83,16 +93,23 @@ def _previous(run: RunFile, store: Path) -> Previous | None:
     return resolve_previous(run, store)
 
 
-def _sources(run: RunFile, folder: Path) -> tuple[list[Source], list[str]]:
-    faults = []
+def _sources(run: RunFile, folder: Path) -> tuple[list[Source], list[str], list[str]]:
+    """The files that are there, the faults, and the files that may yet come."""
+    faults: list[str] = []
+    absent = []
     policies: dict[Path, Source] = {}
     patterns = run.policies.patterns() if run.policies else []
-    if not patterns:
+    if run.policies and run.policies.connection:
+        try:
+            bound(run.policies.query or "", run.valuation_date)
+        except InputError as error:
+            faults += error.messages
+    elif not patterns:
         faults.append('policies is missing; name the policy file, as in policies = "policies.csv"')
     for pattern in patterns:
         names = _matches(folder, pattern)
         if not names:
-            faults.append(f"policies: {_absence(folder, pattern)}")
+            absent.append(f"policies: {_absence(folder, pattern)}")
         for name in names:
             # A file that two patterns match is still one file.
             path = beside(folder, name)
@@ -108,8 +125,8 @@ def _sources(run: RunFile, folder: Path) -> tuple[list[Source], list[str]]:
         for name in source.files():
             tables[name] = Source("table", name, beside(folder, name))
             if not tables[name].path.is_file():
-                faults.append(f"tables.{table}: {_absence(folder, name)}")
-    return [*policies.values(), *tables.values()], faults
+                absent.append(f"tables.{table}: {_absence(folder, name)}")
+    return [*policies.values(), *tables.values()], faults, absent
 
 
 def _matches(folder: Path, pattern: str) -> list[str]:

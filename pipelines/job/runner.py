@@ -8,6 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 from pipelines.store.staging import Staging
+from schemas.errors import InputError
 
 T = TypeVar("T")
 
@@ -35,6 +36,13 @@ class Runner:
 
     def begin(self, staging: Staging) -> None:
         """The steps that follow work in this staging folder."""
+
+    def secret(self, name: str) -> str:
+        """The value of a Prefect secret."""
+        raise InputError(
+            "policies.password_secret is read only under Prefect; for --direct and for check, "
+            "set password_env too, and that variable"
+        )
 
     def step_progress(self) -> Progress:
         """What a step may be handed to report its own progress."""

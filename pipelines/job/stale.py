@@ -10,6 +10,8 @@ from schemas.manifest import Input
 
 def stale_extracts(request: Request, inputs: Iterable[Input]) -> dict[str, str]:
     """For each policy file that an earlier date was valued on, by name: a sentence that says so."""
+    if request.reproducing:
+        return {}
     day, part = request.run.valuation_date, _part_read(settings_of(request.run))
     earlier = {
         item.sha256: run

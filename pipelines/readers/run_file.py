@@ -10,15 +10,18 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from schemas.errors import InputError
+from pipelines.readers.placeholders import fill_placeholders
+from pipelines.readers.toml_limits import MAX_BYTES, check_limits
+from schemas.errors import InputError, few_suggestions
 from schemas.run_file import RunFile
 
 Key = tuple[str, ...]
 
-_PLACEHOLDER = re.compile(r"\{(year|previous_year|month|day|valuation_date)(?::([^{}]+))?\}")
+_SHOWN = 50
+_LONGEST_MESSAGE = 3000
 _PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
-_UNKNOWN = re.compile(r'unknown key "(.*?)"(?:; did you mean "(.*)"\?|; known|; none)')
+_UNKNOWN = re.compile(r'unknown key "(.*?)"(?:; did you mean "(.*)"\?|; known|; none|$)')
 
 
 def read_run_file(path: Path, valuation_date: date | None = None) -> RunFile:
@@ -27,9 +30,10 @@ def read_run_file(path: Path, valuation_date: date | None = None) -> RunFile:
 
 
 def run_file_bytes(path: Path) -> bytes:
-    """The file as it is on disk."""
+    """The file as it is on disk, or enough of it to show that it is too large."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(MAX_BYTES + 1)
     except OSError as error:
         cause = "it is a folder" if path.is_dir() else error.strerror
         raise InputError(f"{path}: cannot read the run file: {cause}") from None
@@ -39,26 +43,31 @@ def parse_run_file(
     content: bytes, name: str, valuation_date: date | None = None, default_date: date | None = None
 ) -> RunFile:
     """The same from its bytes. `name` is for messages; `default_date` serves if it has no date."""
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{name}: a run file may have {MAX_BYTES:,} bytes; is this another file?")
     utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     try:
         text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        check_limits(text, name)
         data = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{name} line {line}: a run file is TOML text, saved as UTF-8") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_fault(name, text, str(error))) from None
     if valuation_date:
         data["valuation_date"] = valuation_date
     elif default_date:
         data.setdefault("valuation_date", default_date)
-    _fill_placeholders(data)
-    run, faults = _validate(data)
+    fill_placeholders(data)
+    with few_suggestions(_SHOWN):
+        run, faults = _validate(data)
     if run and not faults:
         return run
     lines = _key_lines(text)
-    placed = sorted(((_line(lines, key, cause), key, cause) for key, cause in faults))
-    raise InputError(*(_message(name, *fault) for fault in placed))
+    placed = sorted(((_line(lines, key, cause), key, cause) for key, cause in faults[:_SHOWN]))
+    more = [f"{name}: and at least {len(faults) - _SHOWN:,} more"] if len(faults) > _SHOWN else []
+    raise InputError(*(_message(name, *fault)[:_LONGEST_MESSAGE] for fault in placed), *more)
 
 
 def _syntax_fault(name: str, text: str, error: str) -> str:
@@ -69,32 +78,6 @@ def _syntax_fault(name: str, text: str, error: str) -> str:
     hint = "; write a Windows path with / or in 'single quotes'" if "\\" in line else ""
     cause = error[: place.start()]
     return f"{name} line {place[1]}, column {place[2]}: not valid TOML: {cause}{hint}"
-
-
-def _fill_placeholders(data: dict[str, Any]) -> None:
-    try:
-        day = date.fromisoformat(str(data.get("valuation_date")))
-    except ValueError:
-        return
-    values = {
-        "year": str(day.year),
-        "previous_year": str(day.year - 1),
-        "month": f"{day:%m}",
-        "day": f"{day:%d}",
-    }
-
-    def fill(key: str, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {name: fill(name, item) for name, item in value.items()}
-        if isinstance(value, list):
-            return [fill(key, item) for item in value]
-        holds_one = key in ("policies", "file", "sheet", "query", "title", "period_start")
-        if isinstance(value, str) and (holds_one or key.endswith("_file")):
-            return _PLACEHOLDER.sub(lambda m: values.get(m[1]) or format(day, m[2] or ""), value)
-        return value
-
-    for key in data.keys() & {"policies", "tables", "report", "period_start"}:
-        data[key] = fill(key, data[key])
 
 
 def _validate(data: dict[str, Any]) -> tuple[RunFile | None, list[tuple[Key, str]]]:
@@ -118,6 +101,8 @@ def _validate(data: dict[str, Any]) -> tuple[RunFile | None, list[tuple[Key, str
                 if unknown and unknown[2]:
                     explained.add((*key, unknown[2]))  # Misspelt, so do not call it missing too.
                 faults[key, cause] = None
+        if len(faults) > _SHOWN:
+            return None, list(faults)
         for key, detail in found:
             _patch(data, key, detail, explained)
         if repr(data) == before:
@@ -144,7 +129,8 @@ def _causes(detail: ErrorDetails) -> list[str]:
         expected = "expected a date such as 2025-12-31"
     elif detail["type"] in ("model_type", "dict_type"):
         expected = "expected a table of keys"
-    return [f"is {detail['input']!r}; {expected}"]
+    given = repr(detail["input"])
+    return [f"is {given if len(given) <= 200 else given[:200] + '...'}; {expected}"]
 
 
 def _patch(data: dict[str, Any], key: Key, detail: ErrorDetails, explained: set[Key]) -> None:
@@ -195,7 +181,11 @@ def _keys(text: str) -> Iterator[tuple[Key, int]]:
 
 def _key_lines(text: str) -> dict[Key, int]:
     """The line of each table and key; tomllib does not keep them."""
-    return dict(_keys(text))
+    lines = dict(_keys(text))
+    for key, number in list(lines.items()):
+        for length in range(1, len(key)):
+            lines.setdefault(key[:length], number)
+    return lines
 
 
 def _line(lines: dict[Key, int], key: Key, cause: str) -> int:
@@ -204,12 +194,7 @@ def _line(lines: dict[Key, int], key: Key, cause: str) -> int:
         key = (*key, named[1])
     elif named := re.match(_DOTTED, cause):
         key = (*key, *_parts(named[0]))
-    while key:
-        found = [line for other, line in lines.items() if other[: len(key)] == key]
-        if found:
-            return lines.get(key, min(found))
-        key = key[:-1]
-    return 0
+    return next((lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in lines), 0)
 
 
 def _message(name: str, line: int, key: Key, cause: str) -> str:

@@ -44,6 +44,11 @@ class Access:
             mode &= file.stat().st_mode
         return cls(mode | _OWNER)
 
+    @classmethod
+    def like(cls, published: Path) -> "Access":
+        """Just what a file of a published run allows."""
+        return cls(published.stat().st_mode & 0o666 | _OWNER, asked=True)
+
     def make_folder(self, folder: Path) -> None:
         """Make a folder, unless it is there: an existing one is the user's to set."""
         folder.parent.mkdir(parents=True, exist_ok=True)

@@ -62,6 +62,7 @@ def write_catalogue(store: Path, runs: Sequence[Run]) -> bool:
 
 
 def _build(path: Path, runs: Sequence[Run]) -> None:
+    runs = [run.unhashed() for run in runs]  # the views hold only the parts' names
     with new_connection() as connection:
         connection.execute(
             f"ATTACH {literal(path)} AS lifeval "
@@ -83,4 +84,5 @@ def _is_current(store: Path, runs: Sequence[Run]) -> bool:
 
 
 def _stamp(store: Path, runs: Sequence[Run]) -> bytes:
-    return b"\n".join([bytes(store.resolve()), *(run.manifest_sha256.encode() for run in runs)])
+    states = (f"{run.manifest_sha256} {run.signoff and run.signoff.sequence}" for run in runs)
+    return b"\n".join([bytes(store.resolve()), *(state.encode() for state in states)])

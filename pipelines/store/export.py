@@ -15,11 +15,6 @@ from schemas.errors import InputError
 ENDINGS = (".parquet", ".csv", ".xlsx")
 SHEET_ROWS = 1_048_575  # below the heading
 _CELL_CHARACTERS = 32_767
-# The views that read other parts than their own.
-_SOURCES = {
-    "all_policy_results": ["policy_results"],
-    "cause_results": ["cause_results", "policy_results"],
-}
 # A spreadsheet takes a CSV cell that starts like this for a formula, quoted or not. Text that
 # starts with apostrophes before such a sign gets one more too, so that it can always be undone.
 _FORMULA = r"^('*(\s*[=+\-@]|[\t\r]))"
@@ -32,9 +27,6 @@ def export_view(
 
     A workbook is slow to write, so `advance` is told of its rows on the way.
     """
-    for each in runs:
-        for source in _SOURCES.get(view, [view]):
-            each.intact_parts(source)
     with connect(run, runs, [view]) as connection:
         rows = connection.sql(f"SELECT count(*) FROM {view}").fetchall()[0][0]
         if ending == ".xlsx" and rows > SHEET_ROWS:

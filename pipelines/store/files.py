@@ -62,3 +62,20 @@ def store_lock(store: Path) -> FileLock:
         return FileLock(store / ".lock")
     # Whoever may add a run must be able to take the lock.
     return FileLock(store / ".lock", mode=runs.stat().st_mode & 0o666 | 0o600)
+
+
+def is_locked(path: Path) -> bool:
+    """Whether a living process holds this lock. Whoever may only read the store can ask."""
+    try:
+        if sys.platform == "win32":
+            with FileLock(path, timeout=0):
+                return False
+        import fcntl
+
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except (BlockingIOError, TimeoutError):
+        return True
+    return False

@@ -8,7 +8,7 @@ import duckdb
 
 from schemas.errors import InputError
 
-_OWN = ("runs", "inputs", "staging", "lifeval.duckdb")
+_OWN = ("runs", "inputs", "staging", "signoffs", "schedules", "lifeval.duckdb")
 # These read, or change only the connection's own memory.
 _HARMLESS = {
     *("SELECT", "EXPLAIN", "CREATE", "CREATE_FUNC", "INSERT", "UPDATE", "DELETE", "MERGE_INTO"),

@@ -6,14 +6,14 @@ import stat
 from pathlib import Path
 
 from pipelines.store.files import start_sync
-from schemas.errors import InputError
+from schemas.errors import InputError, PassingError
 from schemas.manifest import Input
 
 _CHUNK = 1 << 20
 
 
-class InputChangedError(InputError):
-    """A file was written to while it was read. Trying again later may well succeed."""
+class InputChangedError(PassingError):
+    """A file was written to while it was read."""
 
 
 def archive_input(root: Path, source: Path, role: str, name: str) -> Input:

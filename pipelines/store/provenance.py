@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 import platform
 import struct
 from collections.abc import Iterable, Mapping
@@ -14,14 +15,16 @@ from typing import Any
 
 from schemas.manifest import Input, Manifest
 
+ROOT = Path(__file__).parents[2]
+PACKAGES = ("lifeval", "pipelines", "schemas", "valuation")
 # Those that read, work out or write a figure.
-_PACKAGES = ("lifeval", "polars", "duckdb", "pydantic", "numpy", "scipy", "pyarrow", "fastexcel")
+_DECISIVE = ("lifeval", "polars", "duckdb", "pydantic", "numpy", "scipy", "pyarrow", "fastexcel")
 
 
 def package_versions() -> dict[str, str]:
     """The versions of Python, libm and the packages that bear on results, importing none."""
     versions = {"python": platform.python_version(), "libm": _libm()}
-    for name in _PACKAGES:
+    for name in _DECISIVE:
         with suppress(PackageNotFoundError):
             versions[name] = version(name)
     return versions
@@ -39,13 +42,26 @@ def _libm() -> str:
 
 
 @cache
+def source_files() -> dict[str, bytes]:
+    """lifeval's own files by name, as they were when first asked for."""
+    files: dict[str, bytes] = {}
+    for package in PACKAGES:
+        names = []
+        for folder, inner, found in os.walk(ROOT / package):
+            inner[:] = [name for name in inner if name not in ("__pycache__", "sample_data")]
+            start = Path(folder).relative_to(ROOT).as_posix()
+            names += [f"{start}/{name}" for name in found if not name.startswith(".")]
+        files |= {name: (ROOT / name).read_bytes() for name in sorted(names)}
+    return files
+
+
+@cache
 def code_sha256() -> str:
     """A hash of lifeval's own source, the same in a checkout and installed, on any system."""
-    root = Path(__file__).parents[2]
     digest = hashlib.sha256()
-    for package in ("lifeval", "pipelines", "schemas", "valuation"):
-        for name in sorted(p.relative_to(root).as_posix() for p in (root / package).rglob("*.py")):
-            source = (root / name).read_bytes().replace(b"\r\n", b"\n")
+    for name, content in source_files().items():
+        if name.endswith(".py"):
+            source = content.replace(b"\r\n", b"\n")
             digest.update(f"{name}\0{len(source)}\0".encode() + source)
     return digest.hexdigest()
 

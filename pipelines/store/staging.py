@@ -28,6 +28,7 @@ from pipelines.store.files import sha256_of, store_lock, sync, sync_tree
 from pipelines.store.inputs import archive_input
 from pipelines.store.parts import staged_outputs
 from pipelines.store.runs import MANIFEST, MANIFEST_HASH, Run, list_runs
+from pipelines.store.signoffs import read_signoffs
 from schemas.errors import InputError
 from schemas.manifest import Input, Manifest
 
@@ -135,6 +136,7 @@ class Staging:
             "sequence": last.manifest.sequence + 1 if last else 1,
             "previous_manifest_sha256": last.manifest_sha256 if last else None,
             "previous_run_sha256": hashes.get(manifest.previous_run),
+            "previous_signoff_sha256": read_signoffs(self.store).newest,
         }
         manifest = manifest.model_copy(update=link)
         content = f"{manifest.model_dump_json(indent=1)}\n".encode()

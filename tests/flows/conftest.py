@@ -1,2 +1,3 @@
-from tests.flows.services import api, embedded  # noqa: F401
+from tests.flows.services import _receiver, api, embedded, receiver  # noqa: F401
 from tests.job.company import company, lifeval, run  # noqa: F401
+from tests.job.postgres import database  # noqa: F401

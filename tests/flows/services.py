@@ -1,19 +1,23 @@
 """Real servers on loopback, each with a Prefect home of its own."""
 
+import json
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
 import pytest
 
 from tests.job.company import PATIENCE, ROOT
+from tests.job.postgres import PASSWORD
 
 
 def free_port():
@@ -114,3 +118,83 @@ def api(tmp_path_factory):
 def embedded(tmp_path_factory):
     """The environment of a user who has never set Prefect up."""
     return {"PREFECT_HOME": str(tmp_path_factory.mktemp("embedded")), "PREFECT_API_URL": ""}
+
+
+@dataclass
+class Receiver:
+    """Takes webhooks on loopback."""
+
+    url: str
+    messages: list
+
+    def message(self, words):
+        """The first message whose subject has these words, once it has come."""
+        return until(lambda: [m["body"] for m in self.messages if words in m["subject"]])[0]
+
+
+@pytest.fixture(scope="session")
+def _receiver(api):
+    """Saves the block custom-webhook/desk, and a secret, as the manual has a user do."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/"
+        script = f"""
+from prefect.blocks.notifications import CustomWebhookNotificationBlock as Webhook
+from prefect.blocks.system import Secret
+fields = {{"subject": "{{{{subject}}}}", "body": "{{{{body}}}}"}}
+Webhook(name="desk", url="{url}", json_data=fields).save("desk")
+Secret(value="{PASSWORD}").save("book")
+"""
+        subprocess.run([sys.executable, "-c", script], env=os.environ | api.env, check=True)
+        yield Receiver(url, messages)
+        server.shutdown()
+
+
+@pytest.fixture
+def receiver(_receiver):
+    _receiver.messages.clear()
+    return _receiver
+
+
+@contextmanager
+def relayed(api):
+    """A second address of the server, and a function that takes the server away from it."""
+    listener, lines = socket.create_server(("127.0.0.1", 0)), []
+
+    def carry(source, target):
+        with suppress(OSError):
+            while data := source.recv(1 << 16):
+                target.sendall(data)
+            target.shutdown(socket.SHUT_WR)
+
+    def accept():
+        with suppress(OSError):
+            while True:
+                pair = listener.accept()[0], socket.create_connection(("127.0.0.1", port))
+                lines.extend(pair)
+                for ends in pair, pair[::-1]:
+                    threading.Thread(target=carry, args=ends, daemon=True).start()
+
+    def cut():
+        for line in [listener, *lines]:
+            with suppress(OSError):
+                line.shutdown(socket.SHUT_RDWR)
+            line.close()
+
+    port = httpx.URL(api.url).port
+    threading.Thread(target=accept, daemon=True).start()
+    try:
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}/api", cut
+    finally:
+        cut()

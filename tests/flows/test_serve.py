@@ -6,17 +6,17 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from tests.flows.services import ended, until
-from tests.job.company import finish, policy_rows
+from tests.job.company import Company, finish, policy_rows
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs process groups")
 
 ZONE = "Pacific/Auckland"
-EVERY_TEN_SECONDS = "* * * * * */10"
+EVERY_FEW_SECONDS = "* * * * * */5"
 EAGER = {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
 
 
-def serving(company, env):
-    arguments = ("serve", company.run_file, "--cron", EVERY_TEN_SECONDS, "--timezone", ZONE)
+def serving(company, env, cron=EVERY_FEW_SECONDS):
+    arguments = ("serve", company.run_file, "--cron", cron, "--timezone", ZONE, "--settle", "0")
     return ended(company.start(*arguments, env=env | EAGER, start_new_session=True))
 
 
@@ -44,7 +44,7 @@ def test_scheduled_runs_fire_and_publish_once(company, api, last_year_end):
     assert "Traceback" not in outcome.err
     (published,) = company.runs()
     assert published.manifest.valuation_date.isoformat() == last_year_end
-    assert first["auto_scheduled"]
+    assert second["auto_scheduled"]
     assert first["state"]["message"].startswith(f"Published run {published.run_id}")
     assert second["state"]["message"].startswith(f"Unchanged since run {published.run_id}")
     (artifact,) = api.of_run("artifacts", first)
@@ -53,6 +53,21 @@ def test_scheduled_runs_fire_and_publish_once(company, api, last_year_end):
     only = {"id": {"any_": [first["deployment_id"]]}}
     (deployment,) = api.post("deployments/filter", deployments=only)
     assert deployment["schedules"][0]["schedule"]["timezone"] == ZONE
+
+
+def test_two_companies_of_the_same_names_never_share_a_deployment(api, tmp_path):
+    def deployed():
+        found = api.post("deployments/filter")
+        return {d["parameters"]["store"]: d["name"] for d in found if str(tmp_path) in str(d)}
+
+    north, south = Company.at(tmp_path / "north"), Company.at(tmp_path / "south")
+    with serving(north, api.env, "0 6 10 1 *"), serving(south, api.env, "0 6 10 1 *"):
+        until(lambda: len(deployed()) == 2)
+    names = deployed()
+    taken = ("--cron", "0 6 10 1 *", "--name", names[str(north.store)])
+    outcome = south.command("serve", south.run_file, *taken, env=api.env)
+    assert (outcome.status, str(north.run_file) in outcome.err) == (2, True)
+    assert deployed() == names
 
 
 def test_without_a_server_it_schedules_on_the_embedded_one(company, embedded, last_year_end):

@@ -1,7 +1,6 @@
 """Last year's extract, an address for a store, and a private extract."""
 
 import os
-import shutil
 from dataclasses import replace
 
 import duckdb
@@ -95,7 +94,6 @@ def test_nothing_is_more_open_than_the_extract(company, run, lifeval, mode, file
     (company.store / "lifeval.duckdb").unlink()
     assert lifeval("runs").status == 0
     assert list(company.store.glob("faults/*.csv"))
-    shutil.rmtree(company.store / "faults")
     assert modes(company.store) == ({file}, {folder})
 
 

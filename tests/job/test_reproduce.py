@@ -99,6 +99,8 @@ def test_other_code_is_told_with_what_differs_and_by_how_much(company, run, repr
     assert (row["column"], row["rows"], row["at"]) == ("net_premium", 1, "policy SECRET-0003")
     assert row["largest_difference"] == pytest.approx(0.25)
     assert "identical" not in reproduce("latest").out
+    assert "The run was made by lifeval" in outcome.err
+    assert "python3 reproduce.py" in outcome.err
 
 
 def test_a_figure_changed_in_the_store_is_listed(company, run, reproduce):
