@@ -72,7 +72,7 @@ def _axes(grid: Grid, age_column: str | None) -> tuple[dict[int, int], bool]:
                 (durations if words.names_duration(label) else ages)[at] = first
             elif _letter(age_column) == grid.letters[at]:
                 first, label = _first_under_label(cells[:400], None)
-                if first is not None and words.names_duration(label):
+                if first is not None and len(label) > 1 and words.names_duration(label):
                     return {at: first}, True
                 unnamed[at] = first or _first_of_run(cells[:400]) or 0
         elif first is not None:

@@ -80,9 +80,16 @@ def _could_be(offer: Offer, other: Offer) -> bool:
     """Whether the numbers are fractions, or else of the other column's size at most ages."""
     values = offer.values()
     survival = values[:1] > [0.8] and values[-1] < values[0] and values == sorted(values)[::-1]
-    if not survival and any(value % 1 for value in values) and min(values) >= -0.2 and max(values) <= 1:
+    if (
+        not survival
+        and any(value % 1 for value in values)
+        and min(values) >= -0.2
+        and max(values) <= 1
+    ):
         return True
     own, others = _by_age(offer), _by_age(other)
+    if not any(value % 1 for value in values) and max(others.values(), default=0) <= 1:
+        return False
     ratios = [own[age] / others[age] for age in own if others.get(age)]
     alike = sum(0.2 < ratio < 5 for ratio in ratios)
     return alike > 0.8 * len(ratios) and not _is_code(offer)

@@ -143,6 +143,7 @@ def several(offers: list[Offer], place: str, column: str | None) -> InputError:
     lists = [listing("column", names)] * (len(names) > 1) + [_years(offers)] * needs_year
     fit = f"fit column = {shown(column)}" if column and len(names) > 1 else "are in the file"
     diagonal = needs_year and all((year or "").isdigit() for year in years)
+    diagonal |= len({found for name in names for found in words.periods(name)}) > 2
     numbered = any(re.search(r" [01]$", key) for offer in offers for key in offer.first.keys)
     notes = [DIAGONAL] * diagonal
     notes += ["if the numbers in their names are durations, set `duration_column`"] * numbered

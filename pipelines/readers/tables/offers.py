@@ -177,4 +177,11 @@ def _name(offers: list[Offer]) -> None:
 
 def _alike(offers: list[Offer]) -> list[Offer]:
     counts = Counter((offer.name, offer.year) for offer in offers)
-    return [offer for offer in offers if counts[offer.name, offer.year] > 1]
+    # A table that names no year may be of any, so its year does not tell it apart.
+    names = Counter(offer.name for offer in offers)
+    return [
+        offer
+        for offer in offers
+        if counts[offer.name, offer.year] > 1
+        or (counts[offer.name, None] and names[offer.name] > 1)
+    ]

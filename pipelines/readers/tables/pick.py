@@ -111,6 +111,8 @@ def _said_select(
         return found[0]
 
     select = [named(wanted, "select_columns") for wanted in options.select_columns or ()]
+    if select[0].block.by_policy_year:
+        raise InputError(f"{place}: `select_columns` needs rows by age; set `age_column`")
     ultimate = [named(options.column, "column")] if options.column else []
     if len({*select, *ultimate}) < len(select) + len(ultimate):
         raise InputError(f"{place}: `select_columns` and `column` name a column twice")
