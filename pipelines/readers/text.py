@@ -84,7 +84,9 @@ def detect_encoding(
     if wide:
         return Encoding(wide, "no byte-order mark")
     if b"\0" in start:
-        raise InputError(f"{name}: this is not a text file: it holds NUL characters; save it as CSV")
+        raise InputError(
+            f"{name}: this is not a text file: it holds NUL characters; save it as CSV"
+        )
     if _is_utf8(path):
         return Encoding("utf-8", "")
     return _code_page(path, name, lenient)

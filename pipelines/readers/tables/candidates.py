@@ -31,6 +31,12 @@ def candidates(offers: list[Offer], *, improvement: bool) -> list[Offer]:
     if all(offer.kind == "unknown" for offer in found):
         # No heading says that these are rates, so the others' headings may be misread too.
         found = _with_rivals(found, offers, NO_TABLE)
+    else:
+        # A "death rate" of women beside a q of men is the women's table, whatever it holds.
+        sexes = {None, *(offer.sex for offer in found)}
+        kept = set(found)
+        rest = [offer for offer in offers if offer in kept or offer.sex not in sexes]
+        found = _with_rivals(found, rest, NO_TABLE)
     return found or offers
 
 

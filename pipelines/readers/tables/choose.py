@@ -82,7 +82,7 @@ def by_column(offers: list[Offer], wanted: str, *, improvement: bool = False) ->
     lettered = len(wanted) < 3 and wanted.isupper() and letter in {o.first.letter for o in offers}
     tests: list[Callable[[Offer], bool]] = [
         lambda offer: offer.name == wanted,
-        lambda offer: wanted in offer.pieces,
+        lambda offer: wanted in offer.pieces and (improvement or offer.kind != "improvement"),
         lambda offer: words.fold(offer.name) == words.fold(wanted),
         lambda offer: wanted.isdigit() and offer.first.letter == letter,
         lambda offer: tokens(offer.name) == asked and offer.kind not in NO_TABLE,
@@ -99,6 +99,10 @@ def by_column(offers: list[Offer], wanted: str, *, improvement: bool = False) ->
     ]
     for test in tests if asked else tests[:1]:
         if found := [offer for offer in offers if test(offer)]:
+            by_sex = asked in (["male"], ["female"]) and not improvement
+            if by_sex and all(o.kind == "unknown" and tokens(o.first.leaf) != asked for o in found):
+                # The sex is in a heading that names no rates; a q that names no sex may be meant.
+                return [o for o in offers if o in found or (o.kind == "q" and o.sex is None)]
             return found
     return []
 

@@ -66,7 +66,7 @@ AGE_BASES = {
 }
 IMPROVEMENT = (
     r"improvement|\btrend|verbesser|\btendance|\btendencia|amelioration|\bmejora|migliorament"
-    r"|\bmelhoria|verbetering|改善率"
+    r"|\bmelhoria|verbetering|\blambda|λ|改善率"
 )
 
 LAPSE = r"lapse|surrender|withdraw|storno|persistency|turnover|rachat|otkup"

@@ -21,7 +21,9 @@ _AGE = re.compile(
 )
 _NOT_AGE = re.compile(r"\b(?:to|end|bis|upper|max|span|specific|adjusted|basis|factor|rates?)\b")
 _DURATION = re.compile(rf"(?:{vocabulary.DURATION}|[tk])(?: \(?(?:[tk]|years?|in years)\)?)?")
-_TYPED = re.compile(rf"(?<=\S) ?(?:\||::?|[(\[<]) ?(?:{vocabulary.TYPE})[)\]>]?$", re.IGNORECASE)
+_TYPED = re.compile(
+    rf"(?<=\S) ?(?:\||::?|[(\[<]|_(?=int|float|str)) ?(?:{vocabulary.TYPE})[)\]>]?$", re.IGNORECASE
+)
 _YEAR = re.compile(rf"(?:(?:calendar|birth) ?)?(?:{vocabulary.YEAR})")
 _SEX = re.compile(vocabulary.SEX)
 _PERIOD = re.compile(r"x?(?<!\d)((?:1[6-9]|2[0-4])\d\d)(?: ?(?:[-–/]|to) ?(\d{4}|\d\d))?(?!\d)\+?")
@@ -120,7 +122,7 @@ def sex_letters(names: Iterable[str], around: Iterable[str] = ()) -> Mapping[str
             return {}
         return {"h": "male", "f": "female"} if found >= {"h", "f"} else _LETTERS
     if found & {"f", "w"}:
-        return _LETTERS
+        return {} if "h" in found else _LETTERS
     if "h" in found:
         return {"h": "male", "m": "female"}
     iberian = any({"sexo", "edad", "idade"} & set(_split(text)) for text in around)

@@ -42,8 +42,9 @@ def test_a_letter_is_the_sex_that_its_partner_makes_it(tmp_path, men, women, lay
         (long("kor,nem,qx", "F", "N"), "female"),
         ("edad,sexo,qx\n" + body("{x},M,{w[q]}"), "male"),
         ("age,Hombres,M\n" + BOTH, "female"),
+        ("age,qx H,qx M,f\n" + body("{x},{q},{w[q]},0.5"), "male"),
     ],
-    ids=["V and M", "F and N", "M alone in Spanish", "M beside a word"],
+    ids=["V and M", "F and N", "M alone in Spanish", "M beside a word", "H, M and F"],
 )
 def test_a_letter_in_doubt_is_no_sex(tmp_path, content, wanted):
     assert f'no column "{wanted}"' in refusal(text(tmp_path, content), column=wanted)
@@ -58,6 +59,7 @@ RIVALS = {
     "per mille": "Rates per 1000\nage,qx,second\n" + body("{x},{k},{w[k]}"),
     "survivors": "age,lx,second\n" + body("{x},{l},{w[l]}"),
     "l of another table": "age,qx smokers,lx non-smokers\n" + body("{x},{q},{w[l]}"),
+    "a rate of the other sex": "age,Probability men,Death rate women\n" + BOTH,
     "withdrawals": "age,qx,wx\n" + BOTH,
     "footnote marks": "age,first,second\n" + body("{x},{q},{w[q]}*"),
     "mostly errors": "age,first,second\n"
@@ -138,6 +140,8 @@ def test_a_caption_over_one_scale_does_not_pick_it(tmp_path, header):
         "age,qx2010,qy2010,trendM,trendF",
         "age,q_x_2010,q_y_2010,Trend male,Trend female",
         "edad,qxH,qxM,mejora H,mejora M",
+        ",,,Trend,\nage,qx,qy,male,female",
+        "age,qx,qy,lambda M,lambda F",
         "age,qxm,qxf,improvement_m,improvement_f",
     ],
 )
@@ -146,6 +150,11 @@ def test_a_trend_is_never_the_table_of_q(tmp_path, header):
     assert (rates(path, column="male"), rates(path, column="female")) == (MEN, WOMEN)
     scale = {"file": str(path), "column": "female", "base_year": 2010}
     assert load(path, column="female", improvement=scale).table.improvement.rates[40] == (0.018,)
+
+
+def test_a_sex_in_an_unknown_heading_does_not_outrank_a_q(tmp_path):
+    path = text(tmp_path, "age,q1,q2,zeta M,zeta F\n" + body("{x},{q},{w[q]},0.021,0.018"))
+    assert "several tables fit" in refusal(path, column="male")
 
 
 # Each holds MEN and no other table.
@@ -159,6 +168,7 @@ READ = {
     + body("1,{x},{q}", ages=range(100))
     + f"99,100,{MEN[100]}",
     "typed headings": "age:int,qx:float64\n" + body("{x},{q}"),
+    "types as suffixes": "age_int,q_float\n" + body("{x},{q}"),
     "types in brackets": "x <int>,q <dbl>\n" + body("{x},{q}"),
     "a survival function": "age,q(x),s(x)\n" + body("{x},{q},{p}"),
     "labelled survivors": "age,Probability qx,Survivors lx\n" + body("{x},{q},{l}"),

@@ -30,7 +30,8 @@ def ods(folder, *sheets):
 
 def row(down, across, value='office:value-type="float" office:value="1"', content=""):
     cell = f"<table:table-cell table:number-columns-repeated='{across}' {value}>{content}"
-    return f'<table:table-row table:number-rows-repeated="{down}">{cell}</table:table-cell></table:table-row>'
+    opening = f'<table:table-row table:number-rows-repeated="{down}">'
+    return f"{opening}{cell}</table:table-cell></table:table-row>"
 
 
 # The measuring is called alone, so that a fault in it fails the test and not the machine.
