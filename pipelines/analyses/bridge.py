@@ -34,7 +34,7 @@ def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findin
     last_period = Period(manifest.opening_date, manifest.valuation_date)
     years = Years(earlier, work.assumptions, last_period, work.period)
     sources = [
-        _book(previous.intact_parts, prefix=""),
+        _book(previous.parts, prefix=""),
         _book(partial(staged_parts, work.folder), prefix="opening_"),
         _rejects(staged_parts(work.folder, "rejects")),
     ]

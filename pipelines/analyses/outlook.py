@@ -70,7 +70,7 @@ def write_risk(work: Work, movement: pl.DataFrame, previous: Previous | None) ->
     earlier = {}
     if previous:
         earlier_risk, moved = (
-            scan_parts(previous.intact_parts(view)).collect() for view in ("risk", "movement")
+            scan_parts(previous.parts(view)).collect() for view in ("risk", "movement")
         )
         period = Period(previous.manifest.opening_date, previous.manifest.valuation_date)
         earlier = forecast.last_forecast(earlier_risk, moved, period)

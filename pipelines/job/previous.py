@@ -3,20 +3,13 @@
 from pydantic import ValidationError
 
 from pipelines.job.stored import from_store
-from pipelines.store.files import sha256_of
-from pipelines.store.runs import DamagedStoreError, Run
+from pipelines.store.runs import Run
 from schemas.errors import InputError
 from valuation.assumptions import Assumptions
 
 
 def previous_assumptions(previous: Run) -> Assumptions:
     """That run's bases, products and tables, from its manifest and its archived files."""
-    for item in previous.manifest.inputs:
-        if item.role == "table" and sha256_of(path := previous.input_path(item)) != item.sha256:
-            raise DamagedStoreError(
-                f"previous_run {previous.run_id} is damaged: {path} is not what was published. "
-                "Restore it from a backup; `lifeval verify` lists all that is damaged"
-            )
     try:
         return from_store(previous)[1]
     except ValidationError as error:

@@ -8,6 +8,7 @@ from pipelines.reports.queries import accounts, analyses, record
 from pipelines.reports.tables import Query, Row, Table
 from pipelines.store.runs import Run
 from schemas.manifest import Manifest
+from schemas.signoff import SignOff
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Contents:
 
     manifest: Manifest
     sections: dict[str, list[Table]]
+    signoff: SignOff | None = None
 
     def rows(self, query: Query) -> Sequence[Row]:
         """The rows of the table of this title, if there is one."""
@@ -87,4 +89,4 @@ def gather(run: Run) -> Contents:
         found = [answers.get(item.sql) if isinstance(item, Query) else item for item in items]
         if tables := [table for table in found if table and table.rows]:
             sections[title] = tables
-    return Contents(run.manifest, sections)
+    return Contents(run.manifest, sections, run.signoff)

@@ -1,7 +1,7 @@
 """What the tables say, in sentences for the first page."""
 
 from pipelines.reports.contents import Contents
-from pipelines.reports.formats import counted, rough, shown, visible
+from pipelines.reports.formats import counted, day, rough, shown, visible
 from pipelines.reports.queries import analyses, record
 from pipelines.reports.tables import HALF_CENT
 
@@ -32,6 +32,9 @@ def notices(contents: Contents) -> list[str]:
     """What else qualifies the figures."""
     manifest = contents.manifest
     found = []
+    if signed := contents.signoff:
+        note = f": {signed.note}" if signed.note else "."
+        found.append(visible(f"Signed off by {signed.by} on {day(signed.at.date())}{note}"))
     if manifest.result is None:
         found.append(
             "The release that made this run did not work out late claims, so its result is not "

@@ -49,8 +49,6 @@ class Run:
         outputs = [output for output in self.manifest.outputs if output.view == view]
         return self._intact({self._whole(self.folder / o.path, o.size): o.sha256 for o in outputs})
 
-    intact_parts = parts
-
     def file(self, name: str) -> Path:
         """One of the run's other files, such as a report. A damaged one is an error."""
         for output in self.manifest.outputs:

@@ -82,12 +82,16 @@ def identifier(name: str) -> str:
 def run_row(run: Run) -> dict[str, Any]:
     """A run's row in the view `runs`."""
     manifest = run.manifest
-    published = manifest.published_at
+    published, signoff = manifest.published_at, run.signoff
     derived = {
         "published_at": published and published.astimezone(UTC).replace(tzinfo=None, microsecond=0),
         "lifeval_version": manifest.versions.get("lifeval"),
         "manifest_sha256": run.manifest_sha256,
         "result": manifest.result,
+        "signed": signoff is not None,
+        "signed_by": signoff and signoff.by,
+        "signed_at": signoff and signoff.at.astimezone(UTC).replace(tzinfo=None, microsecond=0),
+        "signed_note": signoff and signoff.note,
     }
     return {
         column.name: derived.get(
