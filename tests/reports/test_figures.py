@@ -108,6 +108,15 @@ def test_an_incomplete_run_says_so_first_and_on_every_sheet(tmp_path):
         assert sheet["A3"].value.startswith(alarm)
 
 
+def test_the_first_page_says_what_was_recalculated(run, tmp_path):
+    detail = "3 policies were recalculated; the largest difference is 1e-15"
+    controls = [Control(name="recalculation", passed=True, detail=detail)]
+    write_reports(
+        replace(run, manifest=run.manifest.model_copy(update={"controls": controls})), tmp_path
+    )
+    assert f"rows valued. {detail}." in Page(tmp_path).text
+
+
 def test_a_failed_control_is_not_counted_as_passed(run, tmp_path):
     controls = [Control(name="rows", passed=True), Control(name="identity", passed=False)]
     manifest = run.manifest.model_copy(update={"controls": controls})
