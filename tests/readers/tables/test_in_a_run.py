@@ -62,3 +62,31 @@ def test_select_rates_with_improvement_and_lapses(premiums, tmp_path):
     values, console = premiums(settings, "term,60,2")
     assert values == pytest.approx([0.09 + (1 - 0.09 - 0.25) * 0.5 * 0.8**2], rel=1e-14)
     assert "the scale stops at age 62" in console
+
+
+@pytest.mark.parametrize(
+    ("case", "old", "new", "premium"),
+    [
+        ("01", "", "", 272.04),
+        ("02", "base_year", 'column = "female", base_year', 82.08),
+        ("03", "year = 2023", 'year = 2023\ncolumn = "female"', 136.02),
+        ("11", "last_rate_repeats = true", 'ultimate = { sheet = "Ultimate" }', 384.76),
+        ("18", "mortality =", 'age_rule = "nearest_birthday"\nmortality =', 422.77),
+        ("20", "holds =", "by_policy_year = true\nholds =", 4042.05),
+        ("21", "", "", 62.28),
+        ("23", "", "", 379.99),
+    ],
+)
+def test_awkward_files_give_the_premiums_of_forward_sums(
+    shared, tmp_path, capsys, case, old, new, premium
+):
+    for path in next((shared / "faults/files").glob(f"{case}-*")).iterdir():
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    run_file = text(tmp_path, (tmp_path / "run.toml").read_text().replace(old, new), "run.toml")
+    store = ["--store", str(tmp_path / "store")]
+    assert execute(["run", str(run_file), "--direct", *store]) == 0
+    capsys.readouterr()
+    assert (
+        execute(["sql", "select net_premium from policy_results", "--format", "json", *store]) == 0
+    )
+    assert round(json.loads(capsys.readouterr().out)[0]["net_premium"], 2) == premium
