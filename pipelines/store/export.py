@@ -1,5 +1,7 @@
 """One view of a run as one Parquet, CSV or xlsx file."""
 
+import io
+import traceback
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
@@ -69,9 +71,9 @@ def _xlsx(
     from xlsxwriter.exceptions import FileCreateError
 
     relation = connection.view(view)
-    with TemporaryDirectory(prefix="lifeval-export-") as scratch:
+    with TemporaryDirectory(prefix="lifeval-export-") as scratch, _Patient(target, "w") as file:
         options = {"constant_memory": True, "tmpdir": scratch, "nan_inf_to_errors": True}
-        book = Workbook(target, {**options, "use_zip64": True})  # used only where needed
+        book = Workbook(file, {**options, "use_zip64": True})  # used only where needed
         sheet = book.add_worksheet(view)
         bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
         money = book.add_format({"num_format": "#,##0.00####"})
@@ -100,7 +102,26 @@ def _xlsx(
         try:
             book.close()
         except FileCreateError as error:
+            # The scratch folder is full. Let go of the zip file while it can still be closed.
+            traceback.clear_frames(error.args[0].__traceback__)
             raise OSError(str(error)) from None
+        if file.fault:
+            raise file.fault
+
+
+class _Patient(io.FileIO):
+    """Keeps a failure to write for the end. A zip file left open would print a traceback."""
+
+    fault: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = memoryview(data)
+        try:
+            while rest and not self.fault:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.fault = error
+        return len(data)
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, style: Any = None) -> None:

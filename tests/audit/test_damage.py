@@ -1,11 +1,14 @@
 """No figure leaves a store from a file that has changed, and a full disk is no traceback."""
 
+import gc
 import hashlib
 import json
 import struct
+from pathlib import Path
 
 import pytest
 
+from pipelines.store.export import export_view
 from tests.job.company import company, lifeval, policy_rows, run  # noqa: F401
 
 # ruff: noqa: F811
@@ -89,13 +92,20 @@ def test_diff_names_a_part_that_cannot_be_read(published, lifeval):
     assert (outcome.status, str(part) in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize(("view", "room"), [("policy_results", 100), ("inputs", 4000)])
-def test_a_workbook_that_does_not_fit_on_the_disk_is_a_plain_error(published, company, view, room):
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs the device that is always full")
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_full_disk_leaves_no_workbook_open(published):
+    with pytest.raises(OSError, match="No space left"):
+        export_view(published, [published], "policies", ".xlsx", Path("/dev/full"), print)
+    gc.collect()
+
+
+def test_a_workbook_that_does_not_fit_on_the_disk_is_a_plain_error(published, company):
     resource = pytest.importorskip("resource")
     target = company.folder / "out" / "results.xlsx"
     outcome = company.command(
-        *("export", "latest", target, "--view", view),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+        *("export", "latest", target, "--view", "inputs"),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)),
     )
     assert outcome.status == 2
     assert len(outcome.err.splitlines()) == 1, outcome.err
