@@ -118,12 +118,13 @@ class Keeper:
     def keep(self) -> None:
         while not self.stop.is_set():
             try:
-                self._look()
+                self.look()
             except Exception as error:
                 get_logger("lifeval").warning("Cannot look after the schedule just now: %s", error)
             self.stop.wait(get_current_settings().runner.poll_frequency)
 
-    def _look(self) -> None:
+    def look(self) -> None:
+        """One round."""
         now = datetime.now(UTC)
         correct_record(self._job.store, older_than=5)
         if is_locked(self._file.working):

@@ -126,6 +126,7 @@ class Receiver:
 
     url: str
     messages: list
+    refusals: list  # the statuses with which the next messages are turned away
 
     def message(self, words):
         """The first message whose subject has these words, once it has come."""
@@ -135,12 +136,14 @@ class Receiver:
 @pytest.fixture(scope="session")
 def _receiver(api):
     """Saves the block custom-webhook/desk, and a secret, as the manual has a user do."""
-    messages = []
+    messages, refusals = [], []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            messages.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
-            self.send_response(204)
+            message = json.loads(self.rfile.read(int(self.headers["content-length"])))
+            if not refusals:
+                messages.append(message)
+            self.send_response(refusals.pop() if refusals else 204)
             self.end_headers()
 
         def log_message(self, *_):
@@ -157,7 +160,7 @@ Webhook(name="desk", url="{url}", json_data=fields).save("desk")
 Secret(value="{PASSWORD}").save("book")
 """
         subprocess.run([sys.executable, "-c", script], env=os.environ | api.env, check=True)
-        yield Receiver(url, messages)
+        yield Receiver(url, messages, refusals)
         server.shutdown()
 
 

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from pipelines.store.schedules import ScheduleFile
+from pipelines.store.schedules import ScheduleFile, schedule_files
 from schemas.schedule import Closing, Schedule
 from tests.flows.services import ended, recorded, relayed, until
 from tests.job.company import ROOT, finish, policy_rows
@@ -171,7 +171,8 @@ def may_pass(*arguments, real=tasks._may_pass):
 postgres.BLOCK_ROWS, tasks.RETRY_SECONDS[0], tasks._may_pass = 5, 0, may_pass
 main()
 """
-    options = {"program": ("-c", script), "env": api.env, "stdin": subprocess.PIPE}
+    quiet = api.env | {"PREFECT_LOGGING_LEVEL": "CRITICAL"}
+    options = {"program": ("-c", script), "env": quiet, "stdin": subprocess.PIPE}
     process = company.start("run", company.run_file, **options)
     assert process.stderr.readline() == "lost\n"
     database.lose_connections(False)
@@ -181,3 +182,28 @@ main()
     assert company.runs()[0].manifest.rows_valued == 12
     assert api.ended_task(api.flow_runs(company)[0], "fetch_policies")["run_count"] == 2
     assert b"Hush" not in recorded(api.home) + recorded(company.store) + str(outcome).encode()
+
+
+def test_a_run_that_is_killed_every_time_fails_and_an_untold_message_is_sent_later(
+    company, api, receiver
+):
+    fell_due(company, 2024)
+    (file,) = schedule_files(company.store)
+    file.mark(date(2024, 12, 31), state="running", restarts=5)
+    script = """
+import sys, uuid
+from pathlib import Path
+from pipelines.flows import serving
+from pipelines.store.schedules import schedule_files
+
+run_file, store = map(Path, sys.argv[1:])
+job = serving.Unattended(run_file, store, "year", "UTC", None, 0, 0, ("custom-webhook/desk",), ())
+for _ in range(3):
+    serving.Keeper(job, "0 6 10 1 *", schedule_files(store)[0], uuid.uuid4()).look()
+"""
+    receiver.refusals.extend([503, 503])
+    command = [sys.executable, "-c", script, company.run_file, company.store]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | api.env, capture_output=True)
+    assert (done.returncode, b"No message reached" in done.stderr) == (0, True), done.stderr
+    assert "ended 5 times" in receiver.message("2024-12-31 failed")
+    assert len(receiver.messages) == 1
