@@ -105,8 +105,8 @@ for day in "2023-12-31", "2024-12-31", "2024-12-31":
 
 
 PAUSED = """
-import sys
-from pipelines.cli.main import main
+import os, sys
+from pipelines.cli.main import execute
 from pipelines.flows import launch
 from pipelines.job.runner import Progress
 
@@ -116,7 +116,7 @@ def start(self, step, total=None):
         input()
 
 Progress.start, launch._RECORDING_SECONDS = start, 0.1
-main()
+os._exit(execute(sys.argv[1:]))  # Prefect would first try for a minute to send its events
 """
 
 
