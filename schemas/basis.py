@@ -30,6 +30,8 @@ class Basis(Section):
 
     interest: Rate
     mortality: Tables
+    # For an annuity, from the end of the deferment on.
+    mortality_in_payment: Tables | None = None
     earned_rate: Rate | None = None
     age_rule: Literal["last_birthday", "nearest_birthday", "next_birthday", "calendar_year"] = (
         "last_birthday"
@@ -46,7 +48,7 @@ class Basis(Section):
         for cause in self.decrements:
             if cause.lower() in ("death", *_STATUSES):
                 raise ValueError(f'decrements: "{cause}" is a reserved name; choose another')
-        if any(not tables for tables in self.causes().values()):
+        if any(not tables for tables in self.tables()):
             raise ValueError("mortality and each decrement need at least one table")
         return self
 
@@ -54,10 +56,15 @@ class Basis(Section):
         """The tables of each cause of exit, death first."""
         return {"death": self.mortality, **self.decrements}
 
+    def tables(self) -> list[Tables]:
+        """The tables of every key that names some."""
+        later = [] if self.mortality_in_payment is None else [self.mortality_in_payment]
+        return [*self.causes().values(), *later]
+
     def table_names(self) -> list[str]:
         """Every table that the basis uses."""
         return [
             name
-            for tables in self.causes().values()
+            for tables in self.tables()
             for name in ([tables] if isinstance(tables, str) else tables.values())
         ]

@@ -21,7 +21,7 @@ def expected(term: Term) -> str:
         return f"one of {', '.join(map(str, term.choices))}"
     if term.type in ("whole", "number"):
         noun = "a whole number" if term.type == "whole" else "a number"
-        if term.maximum == MAX_AMOUNT:
+        if term.is_amount:
             return f"an amount from {term.minimum:g} to {term.maximum:g}"
         return f"{noun} from {term.minimum:g} to {term.maximum:g}"
     return {
@@ -71,7 +71,10 @@ def _parse(text: str) -> Any:
         if "," in text:
             return None
         items = re.sub(r"[;|]", ",", text)
+        items = re.sub(r"(^|,)\s*([^\s\"',=][^\"',=]*?)\s*=", r'\1"\2" =', items)
         text = f"{{{items}}}" if "=" in text else f"[{items}]"
+    elif '"' not in text and "'" not in text:
+        text = re.sub(r"([{,])\s*([^\s,={}][^,={}]*?)\s*=", r'\1"\2" =', text)
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

@@ -1,6 +1,6 @@
 """The contract terms: each is a column of the policy file or a key of a product."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import polars as pl
@@ -8,6 +8,9 @@ import polars as pl
 # A schedule is a list of numbers and a mapping gives a number for each name. In a cell both are
 # text, such as "[1, 2, 4]" and "{ accident = 2 }".
 TermType = Literal["text", "choice", "date", "whole", "number", "schedule", "mapping"]
+
+# A term of the roles life and payment decides a policy's figures per unit of sum assured.
+Role = Literal["label", "life", "payment", "cost", "event"]
 
 MAX_LIVES = 4
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
@@ -27,6 +30,11 @@ class Term:
     choices: tuple[str, ...] | tuple[int, ...] = ()
     minimum: float | None = None
     maximum: float | None = None
+    role: Role = "label"
+
+    @property
+    def is_amount(self) -> bool:
+        return self.maximum == MAX_AMOUNT
 
     @property
     def dtype(self) -> pl.DataType:
@@ -68,28 +76,44 @@ def of_life(name: str, life: int) -> str:
     return name if life == 1 else f"{name}_{life}"
 
 
+def _with_role(role: Role, *terms: Term) -> tuple[Term, ...]:
+    return tuple(replace(term, role=role) for term in terms)
+
+
 def _life(life: int) -> tuple[Term, ...]:
-    return (
+    lives = _with_role(
+        "life",
         Term(of_life("birth_date", life), "date", f"Date of birth of life {life}"),
         _years(
             of_life("entry_age", life), f"Age of life {life} at issue; wins over the birth date"
         ),
         Term(of_life("sex", life), "text", f"Picks the basis's table for life {life}"),
-        Term(f"death_date_{life}", "date", f"Death of life {life} in a contract on several lives"),
     )
+    death = f"Death of life {life} in a contract on several lives"
+    return (*lives, Term(f"death_date_{life}", "date", death, role="event"))
 
 
 KINDS = ("whole_life", "term", "pure_endowment", "endowment", "annuity")
 
 # fmt: off
-_CONTRACT = (
+# In the order of the view policies, so a new term goes last.
+_TERMS = (
+    *_with_role("label",
     Term("policy_id", "text", "Unique text; leading zeros are kept"),
     Term("product", "text", "A product of the run file"),
+    ),
+    *_with_role("event",
     Term("issue_date", "date", "The first day of policy year 1"),
+    ),
+    *_with_role("payment",
     _amount("sum_assured", "The benefit; for an annuity, the yearly amount", None),
     Term("kind", "choice", "The kind of contract", choices=KINDS),
+    ),
+    *_with_role("life",
     Term("basis", "text", "The basis on which the premium was set"),
+    ),
     *(term for life in range(1, MAX_LIVES + 1) for term in _life(life)),
+    *_with_role("payment",
     _years("term", "Years from issue to the end, deferment included; empty for life", minimum=1),
     _years("deferment", "Years before cover or the annuity begins", 0),
     _years("premium_term", "Years of premiums; 1, paid yearly, is a single premium", minimum=1),
@@ -104,14 +128,26 @@ _CONTRACT = (
     _growth("benefit_growth", "Yearly growth of the benefit during cover"),
     _step("premium_step", "Added to the yearly premium each year"),
     _growth("premium_growth", "Yearly growth of the premium"),
+    ),
+    *_with_role("life",
     Term("mortality_factor", "number", "Multiplies q, capped at 1", 1.0, minimum=0, maximum=100),
+    ),
+    *_with_role("label",
     Term("count", "whole", "Identical, independent policies in this row", 1,
          minimum=0, maximum=1e9),
+    ),
+    *_with_role("cost",
     _share("surrender_charge", "Share of the reserve that is kept on surrender"),
+    ),
+    *_with_role("event",
     Term("exit_date", "date", "The day on which the policy left the book"),
     Term("exit_cause", "text", "death, surrender, lapse or a cause of the basis"),
     _amount("exit_amount", "What was really paid on exit, for one policy", None),
+    ),
+    *_with_role("life",
     Term("life_status", "text", "joint, last_survivor, or the least number alive", "joint"),
+    ),
+    *_with_role("payment",
     Term("annuity_by_survivors", "schedule", "Multiples paid while exactly 1, 2, ... are alive"),
     Term("annuity_shares", "mapping", "Multiples paid by who is alive"),
     Term("benefit_schedule", "schedule", "Benefit multiples by policy year; the last repeats"),
@@ -121,9 +157,8 @@ _CONTRACT = (
     Term("benefit_by_cause", "mapping", "Multiples of the death benefit, by cause of exit"),
     _years("premium_refund_from_year", "From this policy year on, death returns the premiums too",
            minimum=1),
-)
-
-_COSTS = (
+    ),
+    *_with_role("cost",
     _share("alpha_sum", "Cost at issue: share of the sum assured"),
     _share("alpha_premium_sum", "Cost at issue: share of all gross premiums added up"),
     Term("alpha_first_premium", "number", "Cost at issue: share of the first yearly premium", 0.0,
@@ -151,11 +186,18 @@ _COSTS = (
     _amount("policy_fee", "A yearly fee charged on top of the gross premium"),
     _share("premium_tax", "Tax on the gross premium and the fee"),
     _amount("office_premium", "The yearly premium really charged, for one policy", None),
+    ),
+    *_with_role("event",
     Term("paid_up_date", "date", "The day on which premiums stopped"),
+    ),
+    *_with_role("payment",
+    _years("premium_refund_until_year", "The last policy year in which death returns the premiums",
+           minimum=1),
+    ),
 )
 # fmt: on
 
-TERMS: dict[str, Term] = {term.name: term for term in (*_CONTRACT, *_COSTS)}
+TERMS: dict[str, Term] = {term.name: term for term in _TERMS}
 
 # Where a row came from. Readers put these before the terms; `line` is the line of a text file,
 # the row of a sheet, or the row number from 1 of a Parquet file or query.

@@ -13,12 +13,12 @@ from schemas.run_file import Sensitivity
 from tests.analyses.forward import ACCIDENT_RATE, SUM, Contract, death_rate
 from tests.engine.books import accepted
 from valuation.analyses import run_off
+from valuation.analyses import stresses as stress
+from valuation.analyses.in_force import InForce
 from valuation.analyses.next_year import next_year_claims
+from valuation.analyses.stresses import stressed_reserves
 from valuation.assumptions import Assumptions, Period
-from valuation.engine import stress
 from valuation.engine.book import value_policies
-from valuation.engine.outlook import Standing
-from valuation.engine.stress import stressed_reserves
 from valuation.tables import Table
 
 PENSION = Contract("annuity", annuity_frequency=4, premium_term=1)
@@ -68,7 +68,7 @@ everywhere = pytest.mark.parametrize(
 
 
 def held(day, *policies):
-    return Standing(accepted(ASSUMED, *policies, period=Period(day, day)), ASSUMED, day)
+    return InForce(accepted(ASSUMED, *policies, period=Period(day, day)), ASSUMED, day)
 
 
 @cache
@@ -213,7 +213,7 @@ def test_from_1_january_the_discounted_run_off_is_the_reserve(basis, monkeypatch
     terms.append({"kind": "term", "term": 15, "premium_pattern": "natural"})
     period = Period(date(2024, 12, 31), YEAR_END)
     policies = accepted(ASSUMED, *({"basis": basis} | row for row in terms), period=period)
-    flows = run_off.run_off(Standing(policies, ASSUMED, YEAR_END))
+    flows = run_off.run_off(InForce(policies, ASSUMED, YEAR_END))
     value = pl.col("discounted_benefits") - pl.col("discounted_premiums")
     results = value_policies(policies, ASSUMED, period).results
     assert dict(flows.group_by("product").agg(value.sum()).rows()) == close(

@@ -2,7 +2,7 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from valuation.engine.keys import distinct, spread
+from valuation.keys import distinct, spread
 
 SCHEMA = {"text": pl.String, "small": pl.Int64, "wide": pl.Int64, "real": pl.Float64}
 SCHEMA |= {"flag": pl.Boolean, **dict.fromkeys("abc", pl.Int64)}

@@ -10,7 +10,6 @@ import pytest
 from schemas.terms import TERMS
 from tests.library.models import ILLUSTRATIVE, STANDARD
 from valuation import Basis, Contract, Improvement, InputError, Table
-from valuation.library.terms import Terms
 
 ILT = Basis(ILLUSTRATIVE, 0.06)
 FREQUENCIES = [1, 1, 2, 3, 4, 12]
@@ -175,8 +174,12 @@ def test_numpy_values_are_numbers():
     assert contract.single_premium == pytest.approx(1983.564, abs=5e-4)
 
 
-def test_every_term_of_the_job_is_a_keyword():
-    assert set(Terms.__annotations__) == set(TERMS) - {"policy_id", "product", "basis"}
+def test_a_term_of_the_job_is_a_keyword_and_a_misspelt_one_is_named():
+    assert "premium_refund_until_year" in TERMS
+    refunded = plain(premium_refund_from_year=1, premium_refund_until_year=5)
+    assert plain().premium < refunded.premium < plain(premium_refund_from_year=1).premium
+    with pytest.raises(InputError, match='did you mean "deferment"'):
+        plain(deferement=2)
 
 
 def plain(basis=ILT, **terms):

@@ -4,32 +4,35 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from valuation.engine.outlook import PolicyYear, Standing
-from valuation.engine.solve import Solution
-from valuation.engine.states import ENDED
+from valuation.analyses.in_force import InForce, YearAhead
+from valuation.engine.solver import Solution
+from valuation.model.states import GUARANTEED, State
 
-_READ = ("n", "death", r"(q|multiple)_\d+", "at_risk_.*", "refund", "step_refund", "claim_factor")
 _CLAIMS = pl.Schema(
     {"row": pl.UInt32, "count": pl.Int64}
     | dict.fromkeys(("probability", "amount", "amount_at_risk"), pl.Float64)
 )
 
-# The probability, the claim and the amount at risk for a unit.
+# The probability, and the claim and the amount at risk for a unit.
 Outcome = tuple[pl.Series, pl.Series | float, pl.Series]
 
 
-def next_year_claims(book: Standing) -> pl.DataFrame:
-    """A row for each outcome but "no change" of each standing policy, with amounts for one policy.
+def next_year_claims(book: InForce) -> pl.DataFrame:
+    """A row for each outcome but "no change" of each policy, with amounts for one policy.
 
     The outcomes of one `row` exclude each other: an exit by each cause in the rest of this policy
-    year, the same in the first part of the next, and ending the twelve months with fewer lives.
+    year, the same in the first part of the next, and ending the twelve months in another state.
     """
-    living = book.phases["_state"] != ENDED
+    living = book.phases["_state"] != GUARANTEED
     if not living.any():
         return _CLAIMS.to_frame()
     outcomes = [
         rows.select(
-            "row", "count", probability=chance, amount=claim, amount_at_risk=rows["_unit"] * at_risk
+            "row",
+            "count",
+            probability=chance,
+            amount=rows["_unit"] * claim,
+            amount_at_risk=rows["_unit"] * at_risk,
         ).filter(pl.col("probability") > 0)
         for solution, state, rows in book.by_solution(book.priced.filter(living))
         for chance, claim, at_risk in _outcomes(solution, state, rows)
@@ -37,22 +40,21 @@ def next_year_claims(book: Standing) -> pl.DataFrame:
     return pl.concat(outcomes).cast(_CLAIMS)
 
 
-def _outcomes(solution: Solution, state: int, rows: pl.DataFrame) -> Iterator[Outcome]:
+def _outcomes(solution: Solution, state: State, rows: pl.DataFrame) -> Iterator[Outcome]:
     s = rows["_end.s"]
     this, following = (
-        PolicyYear(solution, state, rows["cell"], rows["_end.k"] + ahead, *_READ)
-        for ahead in (0, 1)
+        YearAhead(solution, state, rows["cell"], rows["_end.k"] + ahead, "n") for ahead in (0, 1)
     )
     chances, early = this.advance(this.certain(), s, 1.0)
     chances, late = following.advance(chances, 0.0, s)
     for year, exits in ((this, early), (following, late)):
-        paying = rows["_paying"]
-        refund = year.refund(paying * rows["_gross_level"], paying * rows["_issue_unit"])
-        for cause, share in enumerate(year.cause_shares()):
-            claim = rows["_unit"] * year.own["death"] * year.own[f"multiple_{cause}"]
-            yield exits * share, claim if cause else claim + refund, year.own[f"at_risk_{cause}"]
+        # A refund returns the gross premiums.
+        paid = year.own.with_columns(level=rows["_gross_level"] / rows["_size"])
+        for way in year.exits:
+            claim = paid.with_columns(_claim=year.claim(way)[0])["_claim"]
+            yield exits * year.of(year.share(way)), claim, year.own[f"at_risk@{way.name}"]
     ends = following.own["k"] == following.own["n"]
-    for survivors, chance in chances.items():
-        if survivors not in (state, ENDED):
-            name = f"at_risk_to_{survivors}"
-            yield chance, 0.0, this.own[name].zip_with(ends, following.own[name])
+    for way in this.states.transitions(state):
+        if not way.is_exit and way.target in chances:
+            name = f"at_risk@{way.name}"
+            yield chances[way.target], 0.0, this.own[name].zip_with(ends, following.own[name])

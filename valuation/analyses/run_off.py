@@ -11,15 +11,16 @@ import polars as pl
 
 from schemas.analyses import VIEWS
 from valuation.analyses import cash
+from valuation.analyses.in_force import Chances, InForce, YearAhead
 from valuation.analyses.sums import sum_by
-from valuation.engine.dates import TWELFTH, month_fraction, months_between
-from valuation.engine.ledger import Ledger
-from valuation.engine.moves import moves
-from valuation.engine.outlook import Chances, PolicyYear, Standing
-from valuation.engine.phases import END, ISSUE, Time
-from valuation.engine.recursion import Layout
-from valuation.engine.solve import Solution
-from valuation.engine.states import ENDED
+from valuation.engine.reserve_year import ReserveYear
+from valuation.engine.solver import Solution
+from valuation.frames import column
+from valuation.model.dates import Time, month_fraction, months_between
+from valuation.model.events import END, ISSUE
+from valuation.model.probabilities import on_arrival, q
+from valuation.model.states import State
+from valuation.model.years import PolicyYears
 
 # Cohorts times years times states that are in memory at one time.
 PIECE_ROWS = 300_000
@@ -33,11 +34,17 @@ _COHORT = (
     *cash.FREQUENCIES.values(),
     *(f"_end.{x}" for x in ("k", *_TIMES)),
 )
-_LEDGER = ("reserve", "reserve_next", "premium", "annuity", "lump")
-_READ = (*cash.READ, *_LEDGER, "stay")
+_RESERVE = (
+    "reserve",
+    "reserve_next",
+    "premium",
+    "benefits.annuity_frequency",
+    "benefits.anniversary",
+)
+_READ = (*cash.READ, "reserve", "p")
 
 
-def run_off(book: Standing) -> pl.DataFrame:
+def run_off(book: InForce) -> pl.DataFrame:
     """The rows of the view cash_flows for these policies; additive."""
     if book.phases.is_empty():
         return _VIEW.to_frame()
@@ -54,9 +61,7 @@ def run_off(book: Standing) -> pl.DataFrame:
     )
     month = months_between(ISSUE, new_years_eve)
     cohorts = sum_by(sized, ["cell", "_state", *_COHORT]).with_columns(
-        *_YEAR_END.columns(
-            END("k"), month, (month + month_fraction(ISSUE, new_years_eve)) * TWELFTH
-        ),
+        *_YEAR_END.at(END("k"), month, month_fraction(ISSUE, new_years_eve)),
         year=ISSUE.dt.year() + END("k"),
     )
     parts = [
@@ -72,17 +77,17 @@ def run_off(book: Standing) -> pl.DataFrame:
 
 def _pieces(cohorts: pl.DataFrame, solution: Solution) -> list[pl.DataFrame]:
     """Longest first, with the policy years `left` after the current one."""
-    left = solution.layout.n.gather(cohorts["cell"]) - cohorts["_end.k"] - 1
+    left = solution.years.n.gather(cohorts["cell"]) - cohorts["_end.k"] - 1
     ordered = cohorts.with_columns(left=left).sort("left", descending=True, maintain_order=True)
-    piece = (pl.col("left") + 1).cum_sum() // (PIECE_ROWS // len(solution.years))
+    piece = (pl.col("left") + 1).cum_sum() // (PIECE_ROWS // len(solution.by_state))
     return ordered.with_columns(piece=piece).partition_by("piece", include_key=False)
 
 
 def _project(
-    solution: Solution, state: int, cohorts: pl.DataFrame, day: date
+    solution: Solution, state: State, cohorts: pl.DataFrame, day: date
 ) -> Iterator[pl.DataFrame]:
     """Rows to add up by product and year: the current policy year, then all the later ones."""
-    year = PolicyYear(solution, state, cohorts["cell"], cohorts["_end.k"], *_READ)
+    year = YearAhead(solution, state, cohorts["cell"], cohorts["_end.k"], *_READ)
     now, s = year.certain(), cohorts["_end.s"]
     passed = pl.date("year", 12, 31) <= day
     cut = {x: pl.when(passed).then(END(x)).otherwise(_YEAR_END(x)) for x in _TIMES}
@@ -92,34 +97,34 @@ def _project(
     before, after = _by_calendar_year(year, rows, instalments, now, s, whole)
     yield from (before.filter(~passed), after)
 
-    layout, seeds = Layout(cohorts["left"]), year.advance(now, s, 1.0)[0]
-    instalments = cash.instalments_after(year, cohorts, _YEAR_END)[layout.cell]
+    ahead, seeds = PolicyYears(cohorts["left"]), year.advance(now, s, 1.0)[0]
+    instalments = cash.instalments_after(year, cohorts, _YEAR_END)[ahead.cell]
     kept = ("product", "year", "size", "loading", "cell", "_end.k", "_end.s")
-    rows, years = cohorts.select(*kept, *map(_YEAR_END, _TIMES))[layout.cell], layout.k + 1
+    rows, years = cohorts.select(*kept, *map(_YEAR_END, _TIMES))[ahead.cell], ahead.k + 1
     rows = rows.with_columns(year=rows["year"] + years, ahead=years - rows["_end.s"])
-    year = PolicyYear(solution, state, rows["cell"], rows["_end.k"] + years, *_READ)
-    chances = _on_anniversaries(year, layout, seeds)
+    year = YearAhead(solution, state, rows["cell"], rows["_end.k"] + years, *_READ)
+    chances = _on_anniversaries(year, ahead, seeds)
     whole = cash.whole_year(year, chances)
     yield from _by_calendar_year(year, rows, instalments, chances, 0.0, whole)
 
 
-def _on_anniversaries(year: PolicyYear, layout: Layout, seeds: Chances) -> Chances:
+def _on_anniversaries(year: YearAhead, ahead: PolicyYears, seeds: Chances) -> Chances:
     """The chances at the start of each row's year, from those at the first anniversary."""
-    first = (layout.k == 0).cast(pl.Float64)
+    first = (ahead.k == 0).cast(pl.Float64)
     chances: Chances = {}
     for state, figures in year.figures.items():
-        seed = seeds[state].gather(layout.cell) * first
-        inflow = seed * figures["stay"]
+        seed = seeds[state].gather(ahead.cell) * first
+        inflow = seed * figures["p"]
         for source, chance in chances.items():
-            for move in (move for move in moves(year.shape, source) if move.target == state):
-                moved = chance * year.figures[source][f"q_{move.name}"]
-                inflow += moved * year.guarantee_applies() if state == ENDED else moved
-        chances[state] = layout.forward(inflow, figures["stay"]) + seed
+            for way in year.states.transitions(year.states[source]):
+                if way.target == state:
+                    inflow += chance * year.of(on_arrival(way, q(way)), source)
+        chances[state] = ahead.forward(inflow, figures["p"]) + seed
     return chances
 
 
 def _by_calendar_year(
-    year: PolicyYear,
+    year: YearAhead,
     rows: pl.DataFrame,
     instalments: pl.DataFrame,
     chances: Chances,
@@ -129,12 +134,15 @@ def _by_calendar_year(
     """The flows from `since` to 31 December with the reserve then, and the flows after it."""
     then = year.advance(chances, since, rows["_year_end.s"])[0]
     later = cash.rest_of_year(year, then, instalments)
-    time, reserve = rows.select(map(_YEAR_END, _TIMES)), Ledger(*map(pl.col, _LEDGER)).at(_YEAR_END)
-    held = cash.expected(
-        then, {s: year.figures[s].hstack(time).select(reserve)[:, 0] for s in then}
-    )
+    time = rows.select(map(_YEAR_END, _TIMES))
+
+    def reserve(figures: pl.DataFrame) -> pl.Series:
+        at_year_end = ReserveYear(*(column(figures, name) for name in _RESERVE)).at(_YEAR_END)
+        return figures.hstack(time).select(at_year_end).to_series()
+
+    held = cash.expected(then, {state: reserve(year.figures[state]) for state in then})
     size = rows["size"]
-    discounted = size * (year.own["discount"].log() * rows["ahead"]).exp()
+    discounted = size * (year.own["v"].log() * rows["ahead"]).exp()
 
     def money(flows: cash.Flows, years_on: int, **more: pl.Series) -> pl.DataFrame:
         premiums = size * flows["premiums"]

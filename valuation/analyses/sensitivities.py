@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import polars as pl
 
 from schemas.run_file import Sensitivity
+from valuation.analyses.in_force import InForce
+from valuation.analyses.stresses import stressed_reserves
 from valuation.analyses.sums import sum_by
-from valuation.engine.outlook import Standing
-from valuation.engine.stress import stressed_reserves
 
 _RESERVES = ("reserve", "booked_reserve")
 
 
-def tally(results: pl.DataFrame, book: Standing, named: Mapping[str, Sensitivity]) -> pl.DataFrame:
+def tally(results: pl.DataFrame, book: InForce, named: Mapping[str, Sensitivity]) -> pl.DataFrame:
     """Base and stressed reserves by product; additive over batches."""
     base = results.select("product", pl.col(_RESERVES).name.prefix("base_"))
     return pl.concat(

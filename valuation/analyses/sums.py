@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from valuation.engine.keys import distinct
+from valuation.keys import distinct
 
 
 def sum_by(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

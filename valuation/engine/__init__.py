@@ -1,1 +1,1 @@
-"""The one recursion that values every contract, and the accounts that rest on it."""
+"""Values a batch in this order: cells, solver, premiums, reserves, accounts, results."""

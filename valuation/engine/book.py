@@ -10,14 +10,16 @@ import polars as pl
 from schemas.results import CAUSE_RESULTS, POLICY_RESULTS, PREMIUM_DIFFERENCES, Column, schema
 from schemas.terms import KINDS, ORIGIN, TERMS
 from valuation.assumptions import Assumptions, Period
-from valuation.engine import lines
+from valuation.engine import results
 from valuation.engine.accounts import LEAVES, MATURES, interest_rates, years_touched
-from valuation.engine.costs import charged
-from valuation.engine.frames import ZERO, given, in_order, only, uses, with_defaults
-from valuation.engine.keys import per_distinct
-from valuation.engine.phases import END, dates_of, phases, with_history
+from valuation.engine.conversions import phases_of
+from valuation.engine.lookup import Wanted
+from valuation.engine.premiums import charged
 from valuation.engine.pricing import Priced, price, refuse_unpriced
-from valuation.engine.reserves import with_paid_up_shares
+from valuation.engine.solver import TOLERANCE
+from valuation.frames import ZERO, given, in_order, only, uses, with_defaults
+from valuation.keys import per_distinct
+from valuation.model.events import END, dates_of, with_exits
 
 ACTIVE, COUNT = pl.col("_active"), pl.col("count")
 
@@ -26,7 +28,17 @@ SPLIT_ROWS = 50_000
 
 _READ = {*ORIGIN, *TERMS}
 _FIGURES = [x.name for x in POLICY_RESULTS if x.name not in ("policy_id", "product", "basis")]
+_CHECKS = ("premium_split", "reserve_at_issue")
 _EXPENSES = {"_expenses": pl.Float64}
+
+
+@dataclass(frozen=True)
+class CellCheck:
+    """A control on the policies' cells: its largest relative residual, and the policies failed."""
+
+    residual: float
+    failed: int
+    first: str
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,7 @@ class Valued:
     results: pl.DataFrame
     causes: pl.DataFrame
     premium_differences: pl.DataFrame
+    checks: dict[str, CellCheck]
 
 
 def value_policies(
@@ -50,14 +63,15 @@ def value_policies(
     """The results of checked policies. None depends on the other policies of the batch."""
     if policies.is_empty():
         views = (POLICY_RESULTS, CAUSE_RESULTS, PREMIUM_DIFFERENCES)
-        return Valued(*(schema(view).to_frame() for view in views))
+        return Valued(*(schema(view).to_frame() for view in views), checks={})
     terms = with_defaults(policies.select(x for x in policies.columns if x in _READ))
-    results, causes, differences = [], [], []
+    figures, causes, differences, residuals = [], [], [], []
     for group in _groups(terms.with_row_index("row"), assumptions):
         found = _valued(group, assumptions, period, expense_per_policy or {})
         causes.append(_by_cause(found, assumptions))
         differences.append(_premium_differences(group, found))
-        results.append(found.select("row", *_FIGURES))
+        figures.append(found.select("row", *_FIGURES))
+        residuals.append(found.select("row", *_CHECKS))
         del found
     names = terms.select("policy_id", "product", "basis")
 
@@ -65,10 +79,17 @@ def value_policies(
         return names[rows["row"]].hstack(rows).select(schema(view).names())
 
     return Valued(
-        names.hstack(in_order(results)).select(schema(POLICY_RESULTS).names()),
+        names.hstack(in_order(figures)).select(schema(POLICY_RESULTS).names()),
         named(pl.concat(causes).sort("row", maintain_order=True), CAUSE_RESULTS),
         named(pl.concat(differences).sort("row"), PREMIUM_DIFFERENCES),
+        {name: _check(pl.concat(residuals), name, terms["policy_id"]) for name in _CHECKS},
     )
+
+
+def _check(residuals: pl.DataFrame, name: str, ids: pl.Series) -> CellCheck:
+    failed = residuals["row"].filter(residuals[name] > TOLERANCE).sort()
+    first = f"policy {ids[failed[0]]}" if len(failed) else ""
+    return CellCheck(residuals.select(pl.col(name).max()).item(), len(failed), first)
 
 
 def _groups(policies: pl.DataFrame, assumptions: Assumptions) -> Iterator[pl.DataFrame]:
@@ -97,22 +118,22 @@ def _groups(policies: pl.DataFrame, assumptions: Assumptions) -> Iterator[pl.Dat
 def _valued(
     policies: pl.DataFrame, assumptions: Assumptions, period: Period, expenses: Mapping[str, float]
 ) -> pl.DataFrame:
-    """Every figure of each policy, with `<j>.<name>` for cause j."""
-    history = with_history(policies, assumptions, *dates_of(period))
-    rows = phases(with_paid_up_shares(history, assumptions))
-    causes = max(len(assumptions.bases[name].causes()) for name in policies["basis"].unique())
-    years = {name: (k, lines.columns_read(name, causes)) for name, k in years_touched(rows).items()}
+    """Every figure of each policy, with `<name>.<cause>` for each of several causes."""
+    rows = phases_of(with_exits(policies, assumptions, *dates_of(period)), assumptions)
+    bases = (assumptions.bases[name] for name in policies["basis"].unique())
+    causes = sorted({cause for basis in bases if basis.decrements for cause in basis.causes()})
+    years = {x: Wanted(k, results.columns_read(x, causes)) for x, k in years_touched(rows).items()}
     rows = rows.hstack(interest_rates(rows, assumptions))
     borne = per_distinct(rows.select("product"), lambda x: [expenses.get(x, 0.0)], _EXPENSES)
-    priced = price(rows.hstack(borne), years, assumptions)
-    frame, book = lines.with_books(priced, priced.frame)
-    flows = lines.net_flows(priced) | lines.booked_flows(priced, book)
-    for cause in range(causes if causes > 1 else 0):
-        flows |= {f"{cause}.{name}": x for name, x in lines.cause_flows(priced, cause).items()}
-    figures = flows | lines.closing_values(priced)
+    priced = price(rows.hstack(borne), years, assumptions, checked=True)
+    frame, booked = results.with_accounts(priced)
+    flows = results.net_flows(priced) | results.booked_flows(priced, booked)
+    for cause in causes:
+        flows |= {f"{name}.{cause}": x for name, x in results.cause_flows(priced, cause).items()}
+    figures = flows | results.closing_values(priced)
     if not rows["_active"].all():
         figures = {name: only(ACTIVE, value) for name, value in figures.items()}
-    figures |= lines.issue_values(priced)
+    figures |= results.issue_values(priced)
     if uses(policies, "count"):
         figures = {name: COUNT * value for name, value in figures.items()}
     office = uses(policies, "office_premium")
@@ -121,13 +142,15 @@ def _valued(
         **_descriptions(priced, period),
         # Adding 0 turns a negative zero into a plain one.
         **{name: value + 0.0 for name, value in figures.items()},
-        tariff_premium=charged(lines.current_premium(priced)) if office else ZERO,
+        tariff_premium=charged(results.current_premium(priced)) if office else ZERO,
+        premium_split=pl.max_horizontal(pl.col("^(booked_)?issue.split_residual$")),
+        reserve_at_issue=results.issue_residual(priced),
     ).collect()
     refuse_unpriced(rows, found["_priced"])
     return _over_phases(found, rows["_policy"], list(flows), policies.height)
 
 
-def _descriptions(priced: Priced, period: Period) -> lines.Lines:
+def _descriptions(priced: Priced, period: Period) -> results.Results:
     unissued = pl.col("issue_date") > period.closing
     died = pl.col("_guaranteed_on")
     has_maturity = (pl.col("kind") != "annuity") & (priced.net["last"].later > 0)
@@ -140,7 +163,7 @@ def _descriptions(priced: Priced, period: Period) -> lines.Lines:
         .then(named("not_yet_issued"))
         .when(~ACTIVE)
         .then(named("ended_earlier"))
-        .when(LEAVES | (died > period.opening).fill_null(False))
+        .when(LEAVES | (died.is_not_null() & (pl.col("exit_date") > period.opening)))
         .then("exit_cause")
         .when(died.is_not_null())
         .then(named("in_guarantee"))
@@ -184,10 +207,10 @@ def _by_cause(found: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     parts = [pl.DataFrame(schema={"row": pl.UInt32, "cause": pl.String, **figures})]
     for name, basis in assumptions.bases.items():
         if basis.decrements and (found["basis"] == name).any():
-            rows = found.select("row", "basis", r"^\d+\..*$").filter(basis=name)
+            rows = found.select("row", "basis", r"^.*\..*$").filter(basis=name)
             parts += [
-                rows.select("row", cause=pl.lit(cause), **{x: f"{j}.{x}" for x in figures})
-                for j, cause in enumerate(basis.causes())
+                rows.select("row", cause=pl.lit(cause), **{x: f"{x}.{cause}" for x in figures})
+                for cause in basis.causes()
             ]
     return pl.concat(parts)
 

@@ -6,8 +6,8 @@ import polars as pl
 
 from schemas.errors import InputError
 from valuation.assumptions import Assumptions, Period
-from valuation.engine.frames import with_defaults
-from valuation.engine.phases import dates_of, with_history
+from valuation.frames import with_defaults
+from valuation.model.events import dates_of, with_exits
 
 
 def active_counts(
@@ -16,7 +16,7 @@ def active_counts(
     """How many policies of each product bear expenses."""
     if policies.is_empty():
         return {}
-    history = with_history(with_defaults(policies), assumptions, *dates_of(period))
+    history = with_exits(with_defaults(policies), assumptions, *dates_of(period))
     counts = history.filter("_active").group_by("product").agg(pl.col("count").sum())
     return dict(counts.collect().rows())
 

@@ -1,83 +1,82 @@
-"""From policies to their cells and back: the solved figures of the years that each one needs."""
+"""From phases to their cells and back: the solved figures of the years that each one needs."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
 from valuation.assumptions import Assumptions
 from valuation.engine.cells import chunks
-from valuation.engine.frames import ZERO, in_order
-from valuation.engine.keys import distinct
-from valuation.engine.solve import Solution, solve
+from valuation.engine.solver import Solution, solve
+from valuation.frames import in_order
+from valuation.keys import distinct
+from valuation.model.states import ACTIVE
 
 
-@dataclass(frozen=True)
-class Pick:
-    """The columns to read in each policy's year k; `X_next` is X at k + 1.
+class Wanted(NamedTuple):
+    """The columns to read in each phase's year k; without a k, at issue and in the first state.
 
-    Without a k they are read at issue, when everybody is alive.
+    `X_next` is X at k + 1, `X_last` is X at the contract's end, and `X@` is X on each transition.
     """
 
     k: pl.Series | None
     columns: Collection[str]
 
 
-@dataclass(frozen=True)
-class Year:
-    """A pick's columns in a policy's row. What no policy of the batch has is 0."""
-
-    prefix: str
-    available: Collection[str]
-
-    def __call__(self, name: str) -> pl.Expr:
-        return pl.col(f"{self.prefix}.{name}") if self.has(name) else ZERO
-
-    def has(self, name: str) -> bool:
-        return f"{self.prefix}.{name}" in self.available
-
-
 def look_up(
-    terms: pl.DataFrame, state: pl.Series, picks: Mapping[str, Pick], assumptions: Assumptions
+    cells: pl.DataFrame, state: pl.Series, wanted: Mapping[str, Wanted], assumptions: Assumptions
 ) -> pl.DataFrame:
-    """A row for each row of cell terms, with a column `<pick>.<name>` for each figure, per unit."""
-    number, cells = distinct(terms)
-    wanted = {name.removesuffix("_next") for pick in picks.values() for name in pick.columns}
-    groups = list(chunks(cells, assumptions))
+    """A row for each row of cells, with a column `<year>.<name>` for each figure, per unit.
+
+    A figure that none of them has is left out.
+    """
+    number, unique = distinct(cells)
+    names = {_source(name)[0] for year in wanted.values() for name in year.columns}
+    groups = list(chunks(unique, assumptions))
     solved = pl.concat(
         group.select("cell", chunk=index).with_row_index("place")
         for index, (_, group) in enumerate(groups)
     )
     places = solved.sort("cell").drop("cell").rechunk()[number]
-    ks = [pick.k.alias(f"{name}.k") for name, pick in picks.items() if pick.k is not None]
+    ks = [year.k.alias(f"{name}.k") for name, year in wanted.items() if year.k is not None]
     places = places.hstack([state.alias("state"), *ks]).with_row_index("row")
     parts: list[pl.DataFrame] = []
-    for index, (shape, group) in enumerate(groups):
-        solution = solve(shape, group, assumptions, wanted)
+    for index, (model, group) in enumerate(groups):
+        solution = solve(model, group, assumptions, names)
         own = places if len(groups) == 1 else places.filter(chunk=index)
-        by_state = own.partition_by("state") if len(solution.years) > 1 else [own]
-        parts += [_read(solution, rows, picks) for rows in by_state]
+        by_state = own.partition_by("state") if len(solution.by_state) > 1 else [own]
+        parts += [_read(solution, rows, wanted) for rows in by_state]
     return in_order(parts)
 
 
-def _read(solution: Solution, rows: pl.DataFrame, picks: Mapping[str, Pick]) -> pl.DataFrame:
-    """The picks of some rows that are all in one state."""
-    layout, cell, found = solution.layout, rows["place"], [rows.select("row")]
-    n = layout.n[cell]
+def _source(name: str) -> tuple[str, int]:
+    """The column that a name reads, and how many years later."""
+    for ending, later in (("_next", 1), ("_last", 1000)):
+        if name.endswith(ending):
+            return name.removesuffix(ending), later
+    return name, 0
 
-    def read(year: pl.DataFrame, names: Mapping[str, str], k: pl.Series | int) -> None:
-        present = set(year.columns)
-        if not solution.shape.annuity and (n > k).all():
-            present -= {"annuity", "lump"}  # an assurance pays its only lump at k = n
-        columns = [pl.col(old).alias(new) for new, old in names.items() if old in present]
-        if columns:
-            found.append(year.select(columns)[layout.row(cell, k)])
 
-    for prefix, pick in picks.items():
-        at_issue = pick.k is None
-        year = solution.years[solution.shape.states.everybody if at_issue else rows["state"][0]]
-        k, later = (0, 1) if at_issue else (rows[f"{prefix}.k"], rows[f"{prefix}.k"] + 1)
-        ahead = [x for x in pick.columns if x.endswith("_next") and x not in year.columns]
-        read(year, {f"{prefix}.{x}": x for x in pick.columns}, k)
-        read(year, {f"{prefix}.{x}": x.removesuffix("_next") for x in ahead}, later)
+def _read(solution: Solution, rows: pl.DataFrame, wanted: Mapping[str, Wanted]) -> pl.DataFrame:
+    """The figures of some rows that are all in one state."""
+    years, cell, found = solution.years, rows["place"], [rows.select("row")]
+    for prefix, year in wanted.items():
+        frame = solution.by_state[ACTIVE if year.k is None else rows["state"][0]]
+        k = 0 if year.k is None else rows[f"{prefix}.k"]
+        present = set(frame.columns)
+        if "benefits.anniversary" in present and (years.n[cell] > k).all():
+            before_end = frame["benefits.anniversary"].slice(years.sizes[0])
+            if not (before_end != 0).any():
+                present.remove("benefits.anniversary")  # most contracts pay it only at maturity
+        by_distance: dict[int, list[pl.Expr]] = {}
+        for name in year.columns:
+            if name.endswith("@"):
+                reads = {x: (x, 0) for x in frame.columns if x.startswith(name)}
+            else:
+                reads = {name: (name, 0) if name in present else _source(name)}
+            for new, (old, later) in reads.items():
+                if old in present:
+                    by_distance.setdefault(later, []).append(pl.col(old).alias(f"{prefix}.{new}"))
+        for later, columns in by_distance.items():
+            found.append(frame.select(columns)[years.row(cell, k + later)])
     return pl.concat(found, how="horizontal")

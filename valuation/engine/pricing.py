@@ -1,33 +1,25 @@
 """Phases joined to their solved cells and priced: what the reserves and accounts are read from."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
 from schemas.errors import InputError
 from valuation.assumptions import Assumptions
-from valuation.engine.cells import cell_terms
-from valuation.engine.costs import Methods, cost_columns, has_costs, with_methods, with_premiums
-from valuation.engine.frames import uses
-from valuation.engine.ledger import Ledger, net_ledger, with_streams
-from valuation.engine.lookup import Pick, Year, look_up
+from valuation.engine import premiums
+from valuation.engine.cells import cells_of
+from valuation.engine.lookup import Wanted, look_up
+from valuation.engine.reserve_year import ReserveYear, columns_read
+from valuation.frames import Columns, uses
 
-UNPRICED = (
-    "no premium can pay for this contract: its costs and refunds take all of the premium, or "
-    "premium_step makes a premium negative"
-)
-
-_AT_ISSUE = ("n", "level", "pattern", "benefits", "premiums", "refunds", "step_refunds")
-_YEARLY = (
-    *("reserve", "reserve_next", "premium", "annuity", "lump"),
-    *("pattern", "step", "premium_weight"),
-)
+# The figures of the cells' own controls, which `price` reads at issue if asked to.
+CHECKS = ("split_residual", "issue_residual")
 
 
 @dataclass(frozen=True)
 class Priced:
-    """A frame of phases. `net`, `tariff` and `booked` are its ledgers, by the name of a year.
+    """A frame of phases. `net`, `tariff` and `booked` are its reserves, by the name of a year.
 
     `tariff` is the product's method on the premium basis, and `booked` on the reserving basis.
     """
@@ -35,90 +27,75 @@ class Priced:
     frame: pl.LazyFrame
     terms: pl.DataFrame
     columns: frozenset[str]
-    methods: Methods
-    net: dict[str, Ledger]
-    tariff: dict[str, Ledger]
-    booked: dict[str, Ledger]
+    methods: premiums.Methods
+    net: dict[str, ReserveYear]
+    tariff: dict[str, ReserveYear]
+    booked: dict[str, ReserveYear]
 
-    def year(self, name: str) -> Year:
-        return Year(name, self.columns)
+    def year(self, name: str) -> Columns:
+        return Columns(name, self.columns)
 
-    def booked_year(self, name: str) -> Year:
+    def booked_year(self, name: str) -> Columns:
         """The year's figures on the reserving basis."""
-        return Year(
-            f"booked_{name}" if f"booked_{name}.reserve" in self.columns else name, self.columns
-        )
+        return self.year(f"booked_{name}" if f"booked_{name}.reserve" in self.columns else name)
 
 
 def price(
     phases: pl.DataFrame,
-    years: Mapping[str, tuple[pl.Series, Collection[str]]],
+    years: Mapping[str, Wanted],
     assumptions: Assumptions,
+    checked: bool = False,
 ) -> Priced:
-    """Looks up each named policy year, with the columns given beside those of the ledgers."""
-    costs = has_costs(phases)
-    yearly, at_issue = cost_columns(phases)
-    terms = cell_terms(phases, assumptions).with_columns(paid_up=phases["_paid_up"])
-    picks = {
-        name: Pick(k, dict.fromkeys([*_YEARLY, *yearly, *more]))
-        for name, (k, more) in years.items()
-    }
-    issue = Pick(None, dict.fromkeys([*_AT_ISSUE, *at_issue]))
-    found = look_up(terms, phases["_state"], {"issue": issue, **picks}, assumptions)
+    """Looks up each named policy year, with the columns given beside those of the reserves."""
+    costs, cells = premiums.cost_payments(phases), cells_of(phases, assumptions)
+    yearly, checks = columns_read(costs), CHECKS * checked
+    wanted = {"issue": Wanted(None, {*premiums.read_at_issue(phases, costs), *checks})}
+    wanted |= {name: Wanted(k, {*yearly, *more}) for name, (k, more) in years.items()}
+    found = look_up(cells, phases["_state"], wanted, assumptions)
     if years and uses(phases, "reserve_basis"):
-        terms = terms.with_columns(valued_on=phases["reserve_basis"], level=found["issue.level"])
-        names = dict.fromkeys([*_YEARLY, *yearly, "claim_factor"])
-        again = {name: Pick(k, names) for name, (k, _) in years.items()}
-        found = found.hstack(_on_reserve_basis(terms, phases["_state"], again, found, assumptions))
-    if uses(phases, "gamma_timing"):
-        held_back = (phases["gamma_timing"] == "spread").cast(pl.Float64)
-        in_force = pl.selectors.ends_with(".in_force")
-        found = found.with_columns((in_force * held_back).name.replace("in_force$", "spread"))
+        cells = cells.with_columns(valued_on=phases["reserve_basis"], level=found["issue.level"])
+        wanted = {name: Wanted(k, [*yearly, "claim_factor@"]) for name, (k, _) in years.items()}
+        wanted["issue"] = Wanted(None, checks[:1])
+        found = found.hstack(_on_reserve_basis(cells, phases["_state"], wanted, found, assumptions))
     columns = frozenset(found.columns)
-    at_zero = Year("issue", columns)
-    frame = with_premiums(phases.hstack(found).lazy(), at_zero, costs)
-    frame, methods = with_methods(frame, at_zero, costs, assumptions.zillmer_cap)
-    ledgers: dict[str, dict[str, Ledger]] = {"net": {}, "tariff": {}, "booked": {}}
+    issue = Columns("issue", columns)
+    frame = premiums.with_premiums(phases.hstack(found).lazy(), issue, bool(costs))
+    frame, methods = premiums.with_methods(frame, issue, costs, assumptions.zillmer_cap)
+    reserves: dict[str, dict[str, ReserveYear]] = {"net": {}, "tariff": {}, "booked": {}}
     stored: list[pl.Expr] = []
     for name in years:
         for kind, source in (("net", name), ("tariff", name), ("booked", f"booked_{name}")):
-            same = (kind == "tariff" and not costs) or f"{source}.reserve" not in columns
-            if not same:
-                year = Year(source, columns)
-                built = with_streams(
-                    net_ledger(year), year, {} if kind == "net" else methods.booked
-                )
-                expressions, ledger = built.stored(f"_{kind}.{name}")
+            year = Columns(source, columns)
+            if year.has("reserve") and (costs or kind != "tariff"):
+                built = ReserveYear.net(year).plus(year, {} if kind == "net" else methods.booked)
+                expressions, reserve = built.stored(Columns(f"_{kind}.{name}"))
                 stored += expressions
-            ledgers[kind][name] = ledger
-    return Priced(frame.with_columns(stored), phases, columns, methods, **ledgers)
+            reserves[kind][name] = reserve
+    return Priced(frame.with_columns(stored), phases, columns, methods, **reserves)
 
 
 def refuse_unpriced(phases: pl.DataFrame, priced: pl.Series) -> None:
     """Validation prices the likely cases; this stops any that it did not foresee."""
     if not priced.all():
-        rows = (
-            phases.filter(~priced).select("file", "line", "policy_id").unique(maintain_order=True)
-        )
-        raise InputError(
-            *(f"{f} line {n}, policy {name}: {UNPRICED}" for f, n, name in rows.head(50).rows())
-        )
+        rows = phases.filter(~priced).select("file", "line", "policy_id")
+        places = rows.unique(maintain_order=True).head(50).rows()
+        raise InputError(*(f"{f} line {n}, policy {x}: {premiums.UNPRICED}" for f, n, x in places))
 
 
 def _on_reserve_basis(
-    terms: pl.DataFrame,
+    cells: pl.DataFrame,
     state: pl.Series,
-    picks: Mapping[str, Pick],
+    wanted: Mapping[str, Wanted],
     found: pl.DataFrame,
     assumptions: Assumptions,
 ) -> list[pl.Series]:
-    """The picks again, solved anew for the policies that have a reserving basis."""
-    rows = terms["valued_on"].is_not_null().arg_true()
-    own = {name: Pick(x.k if x.k is None else x.k[rows], x.columns) for name, x in picks.items()}
-    other = look_up(terms[rows], state[rows], own, assumptions)
-    columns = [f"{prefix}.{name}" for prefix, pick in picks.items() for name in pick.columns]
+    """The figures again, solved anew for the policies that have a reserving basis."""
+    rows = cells["valued_on"].is_not_null().arg_true()
+    own = {name: Wanted(k if k is None else k[rows], x) for name, (k, x) in wanted.items()}
+    other = look_up(cells[rows], state[rows], own, assumptions)
+    names = {f"{prefix}.{name}" for prefix, year in wanted.items() for name in year.columns}
     return [
         found[name].alias(f"booked_{name}").scatter(rows, other.get_column(name, default=0))
-        for name in columns
-        if name in found.columns
+        for name in found.columns
+        if name in names or f"{name.partition('@')[0]}@" in names
     ]

@@ -5,21 +5,28 @@ from datetime import date
 import polars as pl
 
 from valuation.assumptions import Assumptions, Period
-from valuation.engine.cells import cell_terms, chunks
-from valuation.engine.costs import charged, cost_premium, gross_premium
-from valuation.engine.frames import ZERO, only, ratio, with_defaults
-from valuation.engine.phases import END, dates_of, phases, with_history
-from valuation.engine.pricing import price, refuse_unpriced
-from valuation.engine.reserves import (
-    PAID_UP_COLUMNS,
-    method_reserves,
-    with_paid_up_shares,
-    with_reserves,
+from valuation.engine.accounts import CLAIM_COLUMNS
+from valuation.engine.cells import cells_of, chunks
+from valuation.engine.conversions import phases_of
+from valuation.engine.lookup import Wanted
+from valuation.engine.premiums import (
+    PAYING,
+    UNIT,
+    charged,
+    cost_premium,
+    first_pattern,
+    gross_premium,
 )
+from valuation.engine.pricing import Priced, price, refuse_unpriced
+from valuation.engine.reserves import PAID_UP_COLUMNS, method_reserves, with_reserves
+from valuation.frames import ONE, only, ratio, total, with_defaults
+from valuation.model.events import END, dates_of, with_exits
+from valuation.model.states import DEATH
 
 _READ = (
-    *("q", "death", "risk_premium", "at_risk_0", "variance", "premiums", "steps"),
-    *("refunds", "step_refunds", "refundable", "pattern_paid", "step_paid", *PAID_UP_COLUMNS),
+    *("q", "risk_premium", "savings_premium", f"at_risk@{DEATH}", "variance"),
+    *("premiums", "premiums.due", "premiums.premium_frequency", "steps.premium_frequency"),
+    *("refunds", "step_refunds", *CLAIM_COLUMNS, *PAID_UP_COLUMNS),
 )
 
 
@@ -32,51 +39,61 @@ def schedule(
     survivors alone, or paid-up. `premium`, `annuity` and `death_benefit` are year k's, at face
     value. `benefit_value` is the value of the benefits to come, and `premium_annuity` that of the
     premiums to come for a first yearly premium of 1. Several causes add `q_<cause>` and
-    `risk_premium_<cause>`.
+    `risk_premium_<cause>`. The booked figures are empty before the reserving table starts.
     """
     day = as_at or date(1, 1, 1)
-    history = with_history(with_defaults(policy), assumptions, *dates_of(Period(day, day)))
-    phase = phases(with_paid_up_shares(history.with_columns(_active=True), assumptions))
-    n = _years(phase, "basis", assumptions)
-    k = pl.int_range(n + 1, dtype=pl.Int32, eager=True)
-    rows = phase[[0] * (n + 1)].with_columns(END.columns(pl.lit(k), pl.lit(-1), ZERO))
-    causes = list(assumptions.bases[policy["basis"][0]].causes())
-    by_cause = dict(enumerate(causes)) if len(causes) > 1 else {}
-    read = [*_READ, *(f"{name}_{j}" for j in by_cause for name in ("q", "at_risk")), "discount"]
-    priced = price(rows, {"last": (k, read)}, assumptions)
+    standing = with_exits(with_defaults(policy), assumptions, *dates_of(Period(day, day)))
+    return schedule_of(phases_of(standing.with_columns(_active=True), assumptions), assumptions)
+
+
+def each_year(phase: pl.DataFrame, assumptions: Assumptions, *columns: str) -> Priced:
+    """One phase priced on each of its anniversaries, as the year `last` at the time END."""
+    k = pl.int_range(_years(phase, "basis", assumptions) + 1, dtype=pl.Int32, eager=True)
+    rows = phase[[0] * len(k)].with_columns(END.at(pl.lit(k), pl.lit(-1), ONE))
+    return price(rows, {"last": Wanted(k, columns)}, assumptions)
+
+
+def schedule_of(phase: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+    """The schedule of a contract that stays as it is in this phase."""
+    basis = assumptions.bases[phase["basis"][0]]
+    causes = list(basis.causes()) if basis.decrements else []
+    by_cause = (f"{name}.{cause}" for cause in causes for name in ("q", "risk_premium"))
+    priced = each_year(phase, assumptions, *_READ, *by_cause)
     year, issue, net = priced.year("last"), priced.year("issue"), priced.net["last"]
-    unit, level = pl.col("_unit"), pl.col("_paying") * issue("level")
-    refund = level * (year("pattern_paid") + year("pattern"))
-    refund += pl.col("_paying") * (year("step_paid") + year("step"))
-    refunds = level * year("refunds") + pl.col("_paying") * year("step_refunds")
-    risk_premium = unit * year("risk_premium")
+    running = END("k") < issue("n")
+
+    def with_refunds(figure: str) -> pl.Expr:
+        refunds = issue("level") * year(f"refunds{figure}") + year(f"step_refunds{figure}")
+        return year(f"benefits{figure}") + PAYING * refunds
+
+    on_death = total(with_refunds(f".{timing}@{DEATH}") for timing in ("claim", "refund"))
     instalments = pl.col("premium_frequency").cast(pl.Float64)
     money = {
         "premium": net.premium,
-        "death_benefit": unit * (year("death") + only(END("k") < n, year("refundable") * refund)),
+        "death_benefit": UNIT * only(running, on_death),
         "reserve": net.now,
-        "savings_premium": net.premium * year("premium_weight") - risk_premium,
-        "risk_premium": risk_premium,
-        "amount_at_risk": unit * year("at_risk_0"),
-        "loss_variance": unit * unit * year("variance"),
+        "savings_premium": UNIT * only(running, year("savings_premium")),
+        "risk_premium": UNIT * year("risk_premium"),
+        "amount_at_risk": UNIT * only(running, year(f"at_risk@{DEATH}")),
+        "loss_variance": UNIT * UNIT * year("variance"),
         "annuity": net.annuity,
         "due_on_anniversary": net.upfront,
-        "benefit_value": unit * (year("benefits") + refunds),
+        "benefit_value": UNIT * with_refunds(""),
         "gross_premium": gross_premium(year),
         "cost_premium": cost_premium(year),
         "charged_instalment": ratio(charged(gross_premium(year)), instalments),
         **method_reserves(priced, "last", END),
+        **{f"risk_premium_{cause}": UNIT * year(f"risk_premium.{cause}") for cause in causes},
     }
-    money["paid_up_sum"] = only((END("k") < n) | (net.now > 0), money["paid_up_sum"])
-    for j, cause in by_cause.items():
-        claims = year(f"q_{j}") * year(f"at_risk_{j}")
-        money[f"risk_premium_{cause}"] = unit * year("discount") * claims
+    money["paid_up_sum"] = only(running | (net.now > 0), money["paid_up_sum"])
     frame = with_reserves(priced.frame, priced, "last", END)
     if phase["reserve_basis"][0] is not None:
         # A shorter reserving table leaves nobody to reserve for after its end.
         reached = END("k") <= _years(phase, "reserve_basis", assumptions)
-        frame = frame.with_columns(only(reached, END(name)) for name in ("method", "booked"))
-    first = pl.when(issue("pattern") > 0).then(issue("pattern")).otherwise(1.0)
+        frame = frame.with_columns(
+            only(reached, END(x).fill_nan(None)) for x in ("method", "booked")
+        )
+    first = pl.when(first_pattern(issue) > 0).then(first_pattern(issue)).otherwise(1.0)
     result = frame.select(
         "_priced",
         k=END("k"),
@@ -84,14 +101,13 @@ def schedule(
         q=year("q"),
         **{name: pl.col("count") * value + 0.0 for name, value in money.items()},
         premium_annuity=ratio(year("premiums"), first),
-        **{f"q_{cause}": year(f"q_{j}") for j, cause in by_cause.items()},
+        **{f"q_{cause}": year(f"q.{cause}") for cause in causes},
     ).collect()
-    refuse_unpriced(rows, result["_priced"])
+    refuse_unpriced(priced.terms, result["_priced"])
     return result.drop("_priced")
 
 
 def _years(phase: pl.DataFrame, basis: str, assumptions: Assumptions) -> int:
     """The contract's length on the basis named in this column."""
-    terms = cell_terms(phase, assumptions).with_columns(valued_on=phase[basis])
-    _, cells = next(chunks(terms, assumptions))
-    return int(cells["n"][0])
+    cell = cells_of(phase, assumptions).with_columns(valued_on=phase[basis])
+    return int(next(chunks(cell, assumptions))[1]["n"][0])

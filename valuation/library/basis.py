@@ -28,6 +28,7 @@ class Basis:
     interest: float
     _: KW_ONLY
     decrements: Mapping[str, Rates] = field(default_factory=dict)
+    mortality_in_payment: Rates | None = None
     decrement_rates: run_file.DecrementRates = "dependent"
     fractional_ages: run_file.FractionalAges = "udd"
     instalment_method: Literal["exact", "two_term"] = "exact"
@@ -57,11 +58,13 @@ def named(basis: Basis, name: str) -> tuple[run_file.Basis, dict[str, Table]]:
         return register(rates)
 
     mortality = names(basis.mortality)
+    later = None if basis.mortality_in_payment is None else names(basis.mortality_in_payment)
     if any(table.by_policy_year for table in tables.values()):
         raise InputError("mortality must be by age, not by policy year")
     decrements = {cause: names(rates) for cause, rates in basis.decrements.items()}
     try:
         keys = vars(basis) | {"mortality": mortality, "decrements": decrements}
+        keys["mortality_in_payment"] = later
         return run_file.Basis.model_validate(keys), tables
     except ValidationError as error:
         faults = (

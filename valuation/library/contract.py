@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date
-from typing import Any, Unpack
+from typing import Any
 
 import polars as pl
 
@@ -10,12 +10,12 @@ from schemas.errors import InputError
 from schemas.run_file import RunFile
 from valuation.assumptions import Period
 from valuation.engine.book import value_policies
-from valuation.engine.states import members
 from valuation.library.basis import Basis
 from valuation.library.checks import require
 from valuation.library.payments import Issued, Outgo, payments
 from valuation.library.present_value import PresentValue
-from valuation.library.terms import Terms, accepted, as_input
+from valuation.library.terms import accepted, as_input
+from valuation.model.states import State
 
 # The lives that are still alive, numbered from 1; None for all of them.
 Alive = Collection[int] | None
@@ -29,7 +29,7 @@ class Contract:
     anything that is due on that day.
     """
 
-    def __init__(self, basis: Basis, **terms: Unpack[Terms]) -> None:
+    def __init__(self, basis: Basis, **terms: Any) -> None:
         self.basis, self._given = basis, terms
         self._row, self._assumptions = as_input(basis, terms)
         issue: date = self._row["issue_date"][0]
@@ -91,7 +91,7 @@ class Contract:
         return results.drop("policy_id", "product", "basis").row(0, named=True)
 
     def _figure(self, name: str, year: int = 0, alive: Alive = None) -> float:
-        return float(self._issued.column(name, self._state(alive))[self._year(year)])
+        return float(self._issued.schedule(self._state(alive))[name][self._year(year)])
 
     def _law(
         self, outgo: Outgo, year: int, alive: Alive, premium: float | None = None
@@ -102,19 +102,18 @@ class Contract:
         return PresentValue(payments(self._issued, outgo, self._year(year), state, premium))
 
     def _year(self, year: int) -> int:
-        last = len(self._issued.column("q")) - 1
+        last = self._issued.years
         require(0 <= year <= last and year % 1 == 0, "year", year, f"whole, from 0 to {last}")
         return int(year)
 
-    def _state(self, alive: Alive) -> int:
+    def _state(self, alive: Alive) -> State:
         states = self._issued.states
-        if alive is None:
-            return states.everybody
-        lives = members(states.everybody)
-        if not set(alive) <= set(lives):
-            raise InputError(f"alive = {list(alive)}: the contract's lives are {lives}")
-        state = sum(1 << (life - 1) for life in lives if life in alive)
-        if not states.in_force[state]:
+        alive = states.lives if alive is None else alive
+        if not set(alive) <= states.lives:
+            raise InputError(
+                f"alive = {list(alive)}: the contract's lives are {sorted(states.lives)}"
+            )
+        if not (state := states.of_survivors(alive)):
             raise InputError(f"alive = {list(alive)}: the contract has ended by then")
         return state
 

@@ -8,12 +8,12 @@ import polars as pl
 
 from schemas.basis import DecrementRates
 from schemas.errors import InputError
-from valuation.engine.causes import dependent_rates, independent_rates
 from valuation.laws import Law
 from valuation.library.checks import require, require_choice, require_whole
 from valuation.library.life import YearlyRates, as_table
 from valuation.library.quadrature import Accumulated, Function
 from valuation.library.survival import Survival
+from valuation.model.causes import dependent_rates, independent_rates
 from valuation.tables import Table
 
 

@@ -163,6 +163,6 @@ def as_table(rates: Law | Table) -> Table:
 def _law_of(mortality: Law | Table) -> Law:
     if isinstance(mortality, Law):
         return mortality
-    if mortality.law is None or mortality.select or mortality.improvement:
+    if mortality.law is None or mortality.select or mortality.generational:
         raise InputError(f'fractional_ages "exact" needs a law; table "{mortality.name}" is none')
     return mortality.law

@@ -1,92 +1,96 @@
-"""From the engine's yearly amounts to each payment of a contract, at the moment it falls due."""
+"""The engine's payments of one contract, each at the moment when it falls due."""
 
-import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from schemas.errors import InputError
-from schemas.terms import MAX_LIVES, of_life
 from valuation.assumptions import Assumptions
-from valuation.engine.frames import with_defaults
-from valuation.engine.schedule import schedule
-from valuation.engine.states import ENDED, STATE_TERMS, States, members, states_of, subsets
-from valuation.engine.tracks import table_of, track_of
+from valuation.engine.cells import cells_of, chunks
+from valuation.engine.premiums import SIZE, Method
+from valuation.engine.pricing import price
+from valuation.engine.schedule import schedule_of
+from valuation.engine.solver import solve
+from valuation.frames import with_defaults
 from valuation.library.checks import require
 from valuation.library.distribution import Floats
 from valuation.library.life import within_year
 from valuation.library.present_value import Payments, Steps
+from valuation.model.events import as_issued
+from valuation.model.rates import Insured, insured_of, table_at
+from valuation.model.states import ACTIVE, GUARANTEED, SURRENDER, State, Transition
 
 Outgo = Literal["benefits", "loss", "gross_loss"]
 
-_HISTORY = ("^death_date_.$", "^exit_.*$", "paid_up_date")
-
 
 class Issued:
-    """A checked policy as it was issued, with the engine's schedule for each of its states."""
+    """A checked policy as it was issued, solved by the engine in each of its states."""
 
     def __init__(self, policy: pl.DataFrame, assumptions: Assumptions) -> None:
-        self._policy, self._assumptions = policy.select(pl.exclude(*_HISTORY)), assumptions
-        self.terms: dict[str, Any] = with_defaults(self._policy).row(0, named=True)
+        self._phase, self._assumptions = as_issued(with_defaults(policy)), assumptions
+        self.terms: dict[str, Any] = self._phase.row(0, named=True)
         self.basis = assumptions.bases[self.terms["basis"]]
-        lives = sum(self.terms[of_life("entry_age", n + 1)] is not None for n in range(MAX_LIVES))
-        self.states: States = states_of(lives, *(self.terms[name] for name in STATE_TERMS))
-        self._schedules: dict[int, pl.DataFrame] = {}
+        self._model, self._cell = next(chunks(cells_of(self._phase, assumptions), assumptions))
+        self.states, self.years = self._model.states, int(self._cell["n"][0])
+        self._schedules: dict[str, pl.DataFrame] = {}
 
-    def schedule(self, state: int) -> pl.DataFrame:
+    def schedule(self, state: State) -> pl.DataFrame:
         """The schedule of a contract that has always been in this state."""
-        if state not in self._schedules:
-            day: date = self.terms["issue_date"]
-            dead = members(self.states.everybody ^ state)
-            history = {f"death_date_{life}": pl.lit(day) for life in dead}
-            if state == ENDED:
-                begins = pl.lit(day).dt.offset_by(f"{self.terms['deferment']}y")
-                day = pl.select(begins).item()
-                history = {"exit_date": begins, "exit_cause": pl.lit("death")}
-            policy = self._policy.with_columns(**history)
-            self._schedules[state] = schedule(policy, self._assumptions, day if dead else None)
-        return self._schedules[state]
+        if state.name not in self._schedules:
+            phase = self._phase.with_columns(_state=pl.lit(state.name, pl.Categorical))
+            self._schedules[state.name] = schedule_of(phase, self._assumptions)
+        return self._schedules[state.name]
 
-    def column(self, name: str, state: int | None = None) -> Floats:
-        rows = self.schedule(self.states.everybody if state is None else state)
-        return rows[name].to_numpy()
+    def yearly(self, state: str, name: str) -> Floats:
+        """A column of the solution, for each anniversary; 0 where the state has none."""
+        frame = self._solution[state]
+        return frame[name].to_numpy()[::-1] if name in frame else np.zeros(self.years + 1)
 
-    @cached_property
-    def cover(self) -> Floats:
-        """The death benefit of each year, without the premiums that are returned with it."""
-        if self.terms["premium_refund_from_year"] is None:
-            return self.column("death_benefit")
-        plain = self._policy.select(pl.exclude("premium_refund_from_year", "premium_step"))
-        return schedule(plain, self._assumptions)["death_benefit"].to_numpy()
+    def multiples(self, outgo: Outgo, premium: float | None) -> dict[str, float]:
+        """Each payment's multiple in the outgo, at the tariff's or at this first premium."""
+        gross, phase = outgo == "gross_loss", self._phase
+        if premium is not None:
+            require(premium >= 0, "premium", premium, "0 or more")
+            if not (pattern := self.yearly(ACTIVE, "premiums.premium_frequency")[0]):
+                raise InputError("premium: the first policy year has none, so none can be given")
+            phase = phase.with_columns(_given_level=premium / pattern)
+        priced = price(phase, {}, self._assumptions)
+        level = pl.col("_gross_level" if premium is not None and not gross else "_net_level")
+        found: Method = {"benefits": SIZE, "refunds": level, "step_refunds": SIZE}
+        if outgo != "benefits":
+            found |= {"premiums": -level, "steps": -SIZE}
+        for name, more in priced.methods.gross.items() if gross else ():
+            found[name] = found[name] + more if name in found else more
+        if gross and not priced.methods.gross:
+            found |= {"premiums": -pl.col("_gross_level"), "refunds": pl.col("_gross_level")}
+        return priced.frame.select(**found).collect().row(0, named=True)
 
     def survival(self, life: int, start: int) -> Callable[[Floats], Floats]:
         """t ↦ ₜp of one life, from anniversary `start`."""
-        sex, age = (self.terms[of_life(name, life)] for name in ("sex", "entry_age"))
-        rates = self.column("q").tolist()
-        if self.states.lives > 1:
-            year, factor = self.terms["issue_date"].year, self.terms["mortality_factor"]
-            track = track_of(self._assumptions, self.terms["basis"], sex, age, year).q
-            rates = [min(1.0, q * factor) if q < 1 else q for q in (*track, *[1.0] * len(rates))]
-        rule, law = self.basis.fractional_ages, table_of(self._assumptions, self.basis, sex).law
-        rates = [min(1.0, q) for q in rates[start:]]
-        alive = np.cumprod([1.0, *(1 - q for q in rates)]).tolist()
+        who = Insured(*insured_of(self._cell, "basis", life).row(0))
+        rates, rule = self.yearly(ACTIVE, f"leave.{life}")[start:], self.basis.fractional_ages
+        alive = np.cumprod([1.0, *(1 - rates)])
 
         def at(time: float) -> float:
             year = int(time + 1e-12)
             part = time - year if time - year > 1e-12 else 0.0
+            law, age = table_at(self._assumptions, who, start + year).law, who.age + start + year
             if rule != "exact" or law is None:
-                return float(alive[year] * within_year(rates[year], part, rule))
-            whole = law.death(age + start + year)
-            share = law.death(age + start + year, part) / whole if whole else part
+                return float(alive[year] * within_year(float(rates[year]), part, rule))
+            share = law.death(age, part) / whole if (whole := law.death(age)) else part
             return float(alive[year] * (1 - rates[year] * share))
 
         return lambda times: np.array([at(time) for time in times.tolist()])
+
+    @cached_property
+    def _solution(self) -> dict[str, pl.DataFrame]:
+        wanted = self.multiples("gross_loss", None)
+        return solve(self._model, self._cell, self._assumptions, wanted).by_state
 
 
 @dataclass(frozen=True)
@@ -103,9 +107,12 @@ class _Calendar:
     def each_step(self, yearly: Floats) -> Floats:
         return np.asarray(yearly[self.index // self.steps])
 
-    def instalments(self, yearly: Floats, frequency: int = 1) -> Floats:
+    def instalments(self, yearly: Floats, frequency: int) -> Floats:
         due = self.index % (self.steps // frequency) == 0
         return np.asarray(due * self.each_step(yearly) / frequency)
+
+    def share_due(self, frequency: int) -> Floats:
+        return (self.index % self.steps // (self.steps // frequency) + 1) / frequency
 
     def claim_times(self, claims_paid: str, frequency: int) -> Floats:
         """When an exit in each step is paid for; an immediate claim at the step's start."""
@@ -117,93 +124,52 @@ class _Calendar:
 
 
 def payments(
-    issued: Issued, outgo: Outgo, start: int, state: int, premium: float | None = None
+    issued: Issued, outgo: Outgo, start: int, state: State, premium: float | None = None
 ) -> Payments:
     """What a contract that is in this state on anniversary `start` may go on to pay."""
-    terms, years = issued.terms, len(issued.cover) - 1
+    terms, multiples = issued.terms, issued.multiples(outgo, premium)
     immediate = terms["claims_paid"] == "immediate"
+    if issued.states.surrenders or (
+        immediate and terms["guarantee_term"] and terms["premium_refund_from_year"]
+    ):
+        raise InputError(
+            f"the distribution is not available where the cause {SURRENDER} pays the surrender "
+            "value, or a refund paid at once goes with a guarantee; the schedule has the variance"
+        )
     periods = terms["claim_frequency"] if terms["claims_paid"] == "end_of_period" else 1
-    steps = math.lcm(terms["premium_frequency"], terms["annuity_frequency"], periods)
-    calendar = _Calendar(years, 12 if immediate else steps)
+    frequencies = {x: terms[x] for x in ("premium_frequency", "annuity_frequency")}
+    calendar = _Calendar(
+        issued.years, 12 if immediate else math.lcm(*frequencies.values(), periods)
+    )
     force, first = math.log1p(issued.basis.interest), start * calendar.steps
     discount = np.exp(force * (start - calendar.index / calendar.steps))
-    premiums = partial(_premiums, issued, outgo == "gross_loss", premium)
-
-    def regular(state: int) -> Floats:
-        paid = calendar.instalments(issued.column("annuity", state), terms["annuity_frequency"])
-        paid += calendar.instalments(issued.column("due_on_anniversary", state))
-        if outgo != "benefits":
-            paid -= calendar.instalments(premiums(state), terms["premium_frequency"])
-        if outgo == "gross_loss":
-            paid += _costs(terms, calendar, premiums(state), state)
-        return np.asarray(paid * discount)
-
     delay = np.exp(force * (start - calendar.claim_times(terms["claims_paid"], periods)))
-    claims = _claims(issued, calendar, premiums(issued.states.everybody), outgo == "gross_loss")
-    costs = {cause: claim * delay for cause, claim in claims.items()}
-    if terms["guarantee_term"]:
-        # An annuity with a guarantee has no claim but the guaranteed payments after the exit.
-        left = np.append(regular(ENDED)[:0:-1].cumsum()[::-1], 0.0)
-        costs = dict.fromkeys(costs, left * (calendar.index >= terms["deferment"] * calendar.steps))
+
+    def face(state: str, timing: str) -> Floats:
+        parts = [x * issued.yearly(state, f"{name}.{timing}") for name, x in multiples.items()]
+        return np.asarray(np.sum(parts, axis=0))
+
+    def regular(state: str) -> Floats:
+        timings = {"anniversary": 1, **frequencies}
+        paid = [calendar.instalments(face(state, x), frequency) for x, frequency in timings.items()]
+        return np.asarray(np.sum(paid, axis=0) * discount)
+
+    def exit_by(way: Transition) -> tuple[Floats, Floats]:
+        rate, every = (issued.yearly(ACTIVE, x) for x in (f"q@{way.name}", "q_exit"))
+        share = rate / np.where(every > 0, every, 1) if issued.basis.decrements else rate * 0 + 1
+        claim, refund = (
+            calendar.each_step(face(ACTIVE, f"{x}@{way.name}")) for x in ("claim", "refund")
+        )
+        cost = (claim + refund * calendar.share_due(terms["premium_frequency"])) * delay
+        if way.target == GUARANTEED:
+            left = np.append(regular(GUARANTEED)[:0:-1].cumsum()[::-1], 0.0)
+            cost += left * (calendar.index >= terms["deferment"] * calendar.steps)
+        return calendar.each_step(share)[first:-1], cost[first:-1]
+
     return Payments(
         1 / calendar.steps,
-        {part: regular(part)[first:] for part in subsets(state) if issued.states.in_force[part]},
-        [
-            (calendar.each_step(_share(issued, cause))[first:-1], cost[first:-1])
-            for cause, cost in costs.items()
-        ],
+        {x.alive: regular(x.name)[first:] for x in issued.states.living if x.alive <= state.alive},
+        [exit_by(way) for way in issued.states.transitions(state) if way.is_exit],
         force if immediate and not terms["guarantee_term"] else 0.0,
-        {life: issued.survival(life, start) for life in members(state)},
+        {life: issued.survival(life, start) for life in state.alive},
     )
-
-
-def _premiums(issued: Issued, gross: bool, first: float | None, state: int) -> Floats:
-    """Each year's premium: the tariff's, or those that follow from this first yearly premium."""
-    name = "gross_premium" if gross else "premium"
-    yearly = issued.column(name, state)
-    if first is None:
-        return yearly
-    require(first >= 0, "premium", first, "0 or more")
-    own = issued.column(name)[0]
-    if not own:
-        raise InputError("premium: the first policy year has none, so none can be given")
-    multiple = json.loads(issued.terms["premium_schedule"] or "[1]")[0]
-    levels = own + multiple * issued.terms["premium_step"] * np.arange(len(yearly))
-    pattern = np.divide(yearly, levels, out=np.zeros(len(yearly)), where=levels > 0)
-    return np.asarray(yearly + (first - own) * pattern)
-
-
-def _costs(terms: Mapping[str, Any], calendar: _Calendar, premiums: Floats, state: int) -> Floats:
-    ends = terms["deferment"] + terms["guarantee_term"] if state == ENDED else calendar.years
-    gamma = terms["gamma_sum"] * terms["sum_assured"] + terms["gamma_policy"]
-    frequency = 1 if terms["beta_timing"] == "yearly" else terms["premium_frequency"]
-    costs = calendar.instalments(terms["beta"] * premiums, frequency)
-    costs += calendar.instalments(gamma * (np.arange(calendar.years + 1) < ends))
-    costs[0] += terms["alpha_sum"] * terms["sum_assured"] + terms["alpha_policy"]
-    costs[0] += terms["alpha_first_premium"] * premiums[0]
-    costs[0] += terms["alpha_premium_sum"] * premiums.sum()
-    return costs
-
-
-def _claims(
-    issued: Issued, calendar: _Calendar, premiums: Floats, with_costs: bool
-) -> dict[str, Floats]:
-    """What an exit in each step pays, by cause."""
-    terms = issued.terms
-    multiples = {"death": 1.0} | json.loads(terms["benefit_by_cause"] or "{}")
-    cover = calendar.each_step(issued.cover)
-    claims = {cause: cover * multiples.get(cause, 0.0) for cause in issued.basis.causes()}
-    if terms["premium_refund_from_year"] is not None:
-        refundable = calendar.index >= (terms["premium_refund_from_year"] - 1) * calendar.steps
-        paid = calendar.instalments(premiums, terms["premium_frequency"]).cumsum()
-        claims["death"] += refundable * paid
-    expense = terms["claim_expense"] if with_costs else 0.0
-    return {cause: claim + expense * (claim > 0) for cause, claim in claims.items()}
-
-
-def _share(issued: Issued, cause: str) -> Floats:
-    """The cause's share of each year's exits."""
-    q = issued.column("q")
-    if not issued.basis.decrements:
-        return np.ones(len(q))
-    return np.asarray(issued.column(f"q_{cause}") / np.where(q > 0, q, 1))

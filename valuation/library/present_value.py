@@ -17,9 +17,9 @@ import polars as pl
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
-from valuation.engine.states import members, subsets
 from valuation.library.checks import require_whole
 from valuation.library.distribution import Discrete, Distribution, Floats, least_amount, with_slack
+from valuation.model.states import Lives, subsets
 
 Steps = NDArray[np.int64]
 
@@ -31,14 +31,14 @@ MOST_OUTCOMES = 8_000_000
 class Payments:
     """A contract in steps of `step` years, with every amount valued at the first step's start.
 
-    `regular` is what each state in force pays at the start of each step, and once more at the
-    end. `exits` has for each cause its share of each step's exits, and what these cost. With a
+    `regular` is what each state in force, from the first on, pays at the start of each step and at
+    the end. `exits` has for each cause its share of each step's exits, and what these cost. With a
     `force` of interest, that cost holds at the step's start and is discounted within the step.
     `alive` gives each life's probability of living to given times.
     """
 
     step: float
-    regular: Mapping[int, Floats]
+    regular: Mapping[Lives, Floats]
     exits: Sequence[tuple[Floats, Floats]]
     force: float
     alive: Mapping[int, Callable[[Floats], Floats]]
@@ -49,8 +49,8 @@ class PresentValue(Distribution):
 
     def __init__(self, payments: Payments) -> None:
         self._payments = payments
-        self._paid = {s: np.cumsum(payments.regular[s]) for s in sorted(payments.regular)[::-1]}
-        self._first = max(self._paid)
+        self._paid = {alive: np.cumsum(paid) for alive, paid in payments.regular.items()}
+        self._first = next(iter(self._paid))
         self._steps = len(self._paid[self._first]) - 1
         self._times: Floats = np.arange(self._steps + 1, dtype=float) * payments.step
         self._alive = {life: alive(self._times) for life, alive in payments.alive.items()}
@@ -106,30 +106,30 @@ class PresentValue(Distribution):
     def _law(self) -> Discrete:
         return self._outcomes[0]
 
-    def _moves(self, state: int) -> Iterator[tuple[int, Floats, Floats]]:
+    def _transitions(self, state: Lives) -> Iterator[tuple[Lives, Floats, Floats]]:
         """Each state in force that can follow, with the weight and the offset's change by step."""
         for target in subsets(state)[:-1]:
             if target in self._paid:
-                deaths = [-np.diff(self._alive[life]) for life in members(state ^ target)]
+                deaths = [-np.diff(self._alive[life]) for life in sorted(state - target)]
                 yield target, np.prod(deaths, axis=0), (self._paid[state] - self._paid[target])[:-1]
 
-    def _exits(self, state: int, steps: Steps, wait: float) -> Floats:
+    def _exits(self, state: Lives, steps: Steps, wait: float) -> Floats:
         """The probability that the state's lives begin these steps and end the contract by then."""
-        lives = members(state)
+        lives = sorted(state)
         if wait >= self._payments.step:
             later = {life: self._alive[life][steps + 1] for life in lives}
         else:
             later = {life: self._payments.alive[life](self._times[steps] + wait) for life in lives}
         dead = {life: self._alive[life][steps] - later[life] for life in lives}
         ways = [
-            np.prod([(later if life in members(left) else dead)[life] for life in lives], axis=0)
+            np.prod([(later if life in left else dead)[life] for life in lives], axis=0)
             for left in subsets(state)
             if left not in self._paid
         ]
         return np.asarray(np.sum(ways, axis=0))
 
-    def _survivors(self, state: int) -> float:
-        return math.prod(self._alive[life][-1] for life in members(state))
+    def _survivors(self, state: Lives) -> float:
+        return math.prod(self._alive[life][-1] for life in sorted(state))
 
     def _around(self, centre: float, order: int) -> float:
         """E (X − centre)^order."""
@@ -144,7 +144,7 @@ class PresentValue(Distribution):
         total = 0.0
         for state, paid in self._paid.items():
             sums = arrivals[state].cumsum(axis=1)
-            for target, weight, change in self._moves(state):
+            for target, weight, change in self._transitions(state):
                 powers = [weight * change**j for j in orders]
                 arrivals[target][:, 1:] += [shifted(sums[:, :-1], powers, j) for j in orders]
             last = [self._survivors(state) * (paid[-1] - centre) ** j for j in orders]
@@ -153,7 +153,7 @@ class PresentValue(Distribution):
             total += float(shifted(sums[:, :-1], exits, order).sum())
         return total
 
-    def _exit_powers(self, state: int, base: Floats, order: int) -> list[Floats]:
+    def _exit_powers(self, state: Lives, base: Floats, order: int) -> list[Floats]:
         """By step, E[(base + claim)^j; an exit], by parts where the claim's moment matters."""
         payments, steps = self._payments, np.arange(self._steps)
         powers = [np.zeros(self._steps) for _ in range(order + 1)]
@@ -172,7 +172,7 @@ class PresentValue(Distribution):
         return powers
 
     @cached_property
-    def _outcomes(self) -> tuple[Discrete, list[tuple[int, Floats]], float]:
+    def _outcomes(self) -> tuple[Discrete, list[tuple[Lives, Floats]], float]:
         """The law of each outcome's highest amount, the outcomes with a range, and the error."""
         arrivals: dict[int, list[tuple[Floats, Floats, Steps]]] = {s: [] for s in self._paid}
         arrivals[self._first].append((np.zeros(1), np.ones(1), np.zeros(1, int)))
@@ -185,7 +185,7 @@ class PresentValue(Distribution):
             chances.append(weights[:, -1] * self._survivors(state))
             row, step = np.nonzero(weights[:, :-1])
             offset, weight = offsets[row], weights[row, step]
-            for target, deaths, change in self._moves(state):
+            for target, deaths, change in self._transitions(state):
                 arrivals[target].append((offset + change[step], weight * deaths[step], step + 1))
                 errors[target] = max(errors[target], errors[state])
             exits = self._exits(state, np.arange(self._steps), self._payments.step)[step]

@@ -1,9 +1,9 @@
 """The contract terms as keyword arguments, and their way through the job's own validation."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
-from typing import Any, Literal, Required, TypedDict
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,85 +18,7 @@ from valuation.validation.policies import check_policies
 
 # Stands in for the issue date of a contract to which the calendar does not matter.
 _ANY_DAY = date(2000, 1, 1)
-
-
-class Terms(TypedDict, total=False):
-    """The columns of a policy file; `schemas.terms` has their meanings and defaults."""
-
-    kind: Required[Literal["whole_life", "term", "pure_endowment", "endowment", "annuity"]]
-    sum_assured: float
-    issue_date: date
-    entry_age: int
-    entry_age_2: int
-    entry_age_3: int
-    entry_age_4: int
-    birth_date: date
-    birth_date_2: date
-    birth_date_3: date
-    birth_date_4: date
-    sex: str
-    sex_2: str
-    sex_3: str
-    sex_4: str
-    life_status: Literal["joint", "last_survivor"] | int
-    mortality_factor: float
-    count: int
-
-    term: int | None
-    deferment: int
-    maturity_sum: float
-    benefit_step: float
-    benefit_growth: float
-    benefit_schedule: Sequence[float]
-    benefit_by_cause: Mapping[str, float]
-    claims_paid: Literal["end_of_year", "immediate", "mid_year", "end_of_period"]
-    claim_frequency: int
-    annuity_frequency: int
-    annuity_timing: Literal["advance", "arrears"]
-    annuity_by_survivors: Sequence[float]
-    annuity_shares: Mapping[str, float]
-    guarantee_term: int
-
-    premium_term: int | None
-    premium_frequency: int
-    premium_step: float
-    premium_growth: float
-    premium_schedule: Sequence[float]
-    premium_pattern: Literal["level", "natural"]
-    premium_refund_from_year: int
-
-    alpha_sum: float
-    alpha_premium_sum: float
-    alpha_first_premium: float
-    alpha_policy: float
-    beta: float
-    beta_timing: Literal["with_premium", "yearly"]
-    gamma_sum: float
-    gamma_policy: float
-    gamma_timing: Literal["at_start", "spread"]
-    claim_expense: float
-    policy_fee: float
-    premium_tax: float
-    office_premium: float
-
-    zillmer_sum: float
-    zillmer_premium_sum: float
-    zillmer_spread_years: int
-    reserve_method: Literal["net", "zillmer", "gross", "full_preliminary_term"]
-    reserve_floor: Literal["zero", "surrender_value", "none"]
-    reserve_basis: Basis
-    surrender_charge: float
-    surrender_charge_schedule: Sequence[float]
-    surrender_charge_at_end: float
-
-    paid_up_date: date
-    death_date_1: date
-    death_date_2: date
-    death_date_3: date
-    death_date_4: date
-    exit_date: date
-    exit_cause: str
-    exit_amount: float
+_TERMS = [name for name in TERMS if name not in ("policy_id", "product", "basis")]
 
 
 def as_input(basis: Basis, terms: Mapping[str, Any]) -> tuple[pl.DataFrame, Assumptions]:
@@ -109,9 +31,7 @@ def as_input(basis: Basis, terms: Mapping[str, Any]) -> tuple[pl.DataFrame, Assu
             bases[name], own = named(chosen, name)  # type: ignore[arg-type]
             tables |= own
     faults = [
-        f'unknown term "{name}"{suggestion(name, Terms.__annotations__)}'
-        for name in terms
-        if name not in Terms.__annotations__
+        f'unknown term "{name}"{suggestion(name, _TERMS)}' for name in terms if name not in _TERMS
     ]
     if "issue_date" not in given:
         faults += [
@@ -119,7 +39,7 @@ def as_input(basis: Basis, terms: Mapping[str, Any]) -> tuple[pl.DataFrame, Assu
             for name in given
             if name in TERMS and TERMS[name].type == "date"
         ]
-        if any(table.improvement for table in tables.values()):
+        if any(table.generational for table in tables.values()):
             faults.append("a generational table needs an issue_date")
     cells = {"policy_id": "contract", "product": "contract", "issue_date": _ANY_DAY}
     cells |= {"sum_assured": 1.0, **given, **{name: name for name in bases}}

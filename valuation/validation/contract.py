@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from valuation.assumptions import Assumptions
-from valuation.engine.dates import months_between
-from valuation.engine.frames import given, uses
-from valuation.engine.keys import per_distinct
-from valuation.validation.findings import Rule
+from valuation.assumptions import Assumptions, Period
+from valuation.frames import given, uses
+from valuation.keys import per_distinct
+from valuation.model.dates import months_between
+from valuation.validation.findings import Findings, Rule
 
 KIND, TERM, DEFERMENT = pl.col("kind"), pl.col("term"), pl.col("deferment")
 ISSUE, EXIT, CAUSE = pl.col("issue_date"), pl.col("exit_date"), pl.col("exit_cause")
@@ -17,9 +17,30 @@ ANNUITY = KIND == "annuity"
 HAS_EXIT = pl.any_horizontal(map(given, ("exit_date", "exit_cause", "exit_amount", "paid_up_date")))
 
 
-def default_premium_term() -> pl.Expr:
-    """The term; for an annuity the deferment, or else 1. Empty is for life."""
-    return pl.when(ANNUITY).then(DEFERMENT.clip(1)).otherwise(TERM)
+def with_premium_terms(frame: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFrame:
+    """Fills `premium_term` with the term, or an annuity's deferment. Empty is for life.
+
+    An annuity that starts at once is bought with a single premium, whatever the frequency.
+    """
+    years, frequency = pl.col("premium_term"), pl.col("premium_frequency")
+    bought = ANNUITY & (DEFERMENT == 0) & years.is_null()
+    if uses(frame, "premium_frequency"):
+        misplaced = bought & (frequency > 1) & (pl.col("annuity_frequency") == 1)
+        paid_yearly = (
+            "an annuity that starts at once has a single premium, so premium_frequency is not "
+            "used; if it is that of the annuity, name it annuity_frequency"
+        )
+        recent = months_between(ISSUE, pl.lit(period.opening)) < 12
+        split = (years == 1) & (frequency > 1) & TERM.ne_missing(1) & recent
+        in_parts = (
+            "premium_term is 1 and premium_frequency is not, so the price is paid in instalments "
+            "over the first year; a single premium has a frequency of 1"
+        )
+        rules = [(misplaced, paid_yearly), (split, in_parts)]
+        findings.check(frame, (Rule("premium_frequency", *rule, warning=True) for rule in rules))
+        frame = frame.with_columns(premium_frequency=pl.when(bought).then(1).otherwise(frequency))
+    default = pl.when(ANNUITY).then(DEFERMENT.clip(1)).otherwise(TERM)
+    return frame.with_columns(pl.coalesce(years, default))
 
 
 def required(*names: str) -> Iterator[Rule]:
@@ -50,8 +71,17 @@ def _terms() -> Iterator[Rule]:
         yield Rule(name, given(name) & ~ANNUITY, f"{name} is for annuities only")
     too_long = DEFERMENT + pl.col("guarantee_term") > TERM
     yield Rule("guarantee_term", given("guarantee_term") & too_long, "it runs past the term")
-    yield Rule(refund, given(refund) & given("guarantee_term"), "give it or a guarantee, not both")
-    stops = pl.col("_paying") != pl.col("_in_force")
+    until, stops = pl.col("premium_refund_until_year"), pl.col("_premiums_stop")
+    yield Rule(
+        "premium_refund_until_year", until.is_not_null() & ~given(refund), f"it needs {refund}"
+    )
+    yield Rule("premium_refund_until_year", until < pl.col(refund), f"it is before {refund}")
+    in_payment = ANNUITY & given(refund) & (until > DEFERMENT).fill_null(True)
+    reason = (
+        "the refund of premiums goes on while the annuity is paid; "
+        "premium_refund_until_year ends it, usually with the deferment"
+    )
+    yield Rule(refund, in_payment, reason, warning=True)
     yield Rule(
         refund, given(refund) & stops, "premiums that stop at a first death are not refunded"
     )
@@ -64,7 +94,7 @@ def _terms() -> Iterator[Rule]:
         "natural premiums are for insurances, over the whole term, with no other pattern or refund"
     )
     yield Rule("premium_pattern", given("premium_pattern") & shaped, reason)
-    several_states = pl.col("_in_force").bitwise_count_ones() > 1
+    several_states = pl.col("_states") > 1
     uneven = given("premium_pattern") & several_states & given("premium_frequency")
     yield Rule("premium_pattern", uneven, "natural premiums that change at a death are paid yearly")
 

@@ -14,6 +14,7 @@ WARNING = pl.Schema(
         "file": pl.String,
         "line": pl.Int64,
         "policy_id": pl.String,
+        "amount": pl.Float64,
     }
 )
 
@@ -26,6 +27,7 @@ class Rule:
     broken: pl.Expr
     reason: str | pl.Expr
     warning: bool = False
+    at_stake: pl.Expr | None = None  # of a warning that touches a figure
 
 
 class Findings:
@@ -44,7 +46,9 @@ class Findings:
             return
         for rule, broken in zip(listed, frame.select(tests).row(0), strict=True):
             if broken:
-                found = frame.filter(rule.broken).select("_row", *_describe(frame, rule))
+                amount = pl.lit(None, pl.Float64) if rule.at_stake is None else rule.at_stake
+                more = [amount.alias("amount")] * rule.warning
+                found = frame.filter(rule.broken).select("_row", *_describe(frame, rule), *more)
                 (self._warnings if rule.warning else self._faults).append(found)
 
     def sound(self, frame: pl.DataFrame, columns: list[str] | None = None) -> pl.DataFrame:
@@ -73,6 +77,7 @@ class Findings:
         return found.group_by("reason", maintain_order=True).agg(
             pl.col("_row").n_unique().cast(pl.Int64).alias("rows"),
             pl.col("file", "line", "policy_id").first(),
+            pl.when(pl.col("amount").count() > 0).then(pl.col("amount").sum()),
         )
 
 

@@ -1,4 +1,4 @@
-"""The lives of a policy: their ages and tables, their states, and their deaths."""
+"""The lives of a policy: their ages and tables, and the causes by which they leave."""
 
 import json
 from collections.abc import Iterator
@@ -6,17 +6,15 @@ from functools import partial
 
 import polars as pl
 
-from schemas.errors import InputError, suggestion
+from schemas.errors import suggestion
 from schemas.terms import MAX_LIVES, MAX_YEARS, of_life
 from valuation.assumptions import Assumptions
-from valuation.engine.dates import months_between
-from valuation.engine.frames import total, uses
-from valuation.engine.keys import per_distinct
-from valuation.engine.states import STATE_TERMS, number_of_lives, states_of
+from valuation.frames import uses
+from valuation.model.dates import months_between
 from valuation.validation.findings import Findings, Rule
 from valuation.validation.terms import match, recoded
 
-ISSUE, EXIT = pl.col("issue_date"), pl.col("exit_date")
+ISSUE = pl.col("issue_date")
 
 
 def lives_used(frame: pl.DataFrame) -> list[int]:
@@ -86,7 +84,7 @@ def with_known_sexes(
     def sex(column: str, value: str | None, *bases: str | None) -> str | None:
         spelt = None
         for name in filter(None, bases):
-            for tables in assumptions.bases[name].causes().values():
+            for tables in assumptions.bases[name].tables():
                 if isinstance(tables, str) or (value is None and len(tables) == 1):
                     continue
                 if value is None:
@@ -139,71 +137,4 @@ def with_known_causes(
     for column, convert in (("exit_cause", cause), ("benefit_by_cause", benefits)):
         if uses(frame, column):
             frame = recoded(frame, found, column, convert, "basis")
-    return frame
-
-
-def with_states(frame: pl.DataFrame, found: Findings) -> pl.DataFrame:
-    """Checks the status, and adds `_in_force` and `_paying`: a bit for each state that is."""
-
-    def states(lives: int, *terms: str | None) -> tuple[int, int, str | None, str | None]:
-        try:
-            result = states_of(max(lives, 1), *terms)
-        except InputError as error:
-            return 0, 0, error.messages[0], error.messages[1]
-        paying = sum(1 << state for state in result.running if result.premium[state])
-        return sum(1 << state for state in result.running), paying, None, None
-
-    frame = frame.with_columns(_lives=number_of_lives())
-    schema = {
-        "_in_force": pl.Int64,
-        "_paying": pl.Int64,
-        **dict.fromkeys(("_column", "_why"), pl.Categorical),
-    }
-    frame = frame.hstack(per_distinct(frame.select("_lives", *STATE_TERMS), states, schema))
-    found.check(frame, (Rule(x, pl.col("_column") == x, pl.col("_why")) for x in STATE_TERMS))
-    return frame
-
-
-def with_final_deaths(frame: pl.DataFrame, found: Findings) -> pl.DataFrame:
-    """Where the death dates alone end the contract, that death is its exit."""
-    deaths = [life for life in range(1, MAX_LIVES + 1) if uses(frame, f"death_date_{life}")]
-
-    def holds_without(dead: dict[int, pl.Expr]) -> pl.Expr:
-        everybody = pl.lit(2).pow(pl.col("_lives").cast(pl.Int32)) - 1
-        state = everybody - total(
-            [
-                pl.lit(0),
-                *(x.fill_null(False).cast(pl.Int32) * (1 << n - 1) for n, x in dead.items()),
-            ]
-        )
-        return pl.col("_in_force") // pl.lit(2).pow(state.clip(0)) % 2 == 1
-
-    if deaths:
-        dates = {life: pl.col(f"death_date_{life}") for life in deaths}
-        ends = (
-            pl.when(~holds_without({n: other <= day for n, other in dates.items()})).then(day)
-            for day in dates.values()
-        )
-        final = pl.col("_final")
-        frame = frame.with_columns(
-            _final=pl.when(pl.col("_in_force") > 0).then(pl.min_horizontal(ends))
-        )
-        other_cause = (final == EXIT) & pl.col("exit_cause").is_in(["surrender", "lapse"])
-        reason = pl.format("the death dates end the contract on {}", final)
-        found.check(frame, [Rule("exit_date", (final < EXIT) | other_cause, reason)])
-        derived = (
-            final.is_not_null() & EXIT.is_null() & (pl.col("exit_cause") == "death").fill_null(True)
-        )
-        frame = frame.with_columns(
-            exit_date=pl.when(derived).then(final).otherwise(EXIT),
-            exit_cause=pl.when(derived).then(pl.lit("death")).otherwise("exit_cause"),
-        )
-    if uses(frame, *STATE_TERMS):
-        dead = {life: pl.col(f"death_date_{life}") <= EXIT for life in range(1, MAX_LIVES + 1)}
-        one_more = (
-            holds_without(dead | {life: pl.lit(True)}) | (pl.col("_lives") < life) for life in dead
-        )
-        note = "no earlier death is given, so all the lives count as dying on exit_date"
-        rule = Rule("exit_cause", pl.all_horizontal(one_more), note, warning=True)
-        found.check(frame, [rule], pl.col("exit_cause") == "death")
     return frame

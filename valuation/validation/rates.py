@@ -7,24 +7,42 @@ from typing import Any
 
 import polars as pl
 
-from schemas.terms import of_life
+from schemas.terms import MAX_YEARS, of_life
 from valuation.assumptions import Assumptions, Period
-from valuation.engine.dates import months_between
-from valuation.engine.frames import uses
-from valuation.engine.keys import per_distinct
-from valuation.engine.tracks import issue_year, life_keys, table_of, track_of
+from valuation.frames import uses
+from valuation.keys import per_distinct
+from valuation.model.dates import months_between
+from valuation.model.rates import (
+    Insured,
+    first_known,
+    insured_of,
+    rate_keys,
+    rates_of,
+    start_fault,
+    table_at,
+)
 from valuation.validation.findings import Findings, Rule
 from valuation.validation.lives import lives_used
 
 TERM = pl.col("term")
 _READ = (
     *("_row", "_lives", "file", "line", "policy_id", "basis", "reserve_basis", "term", "deferment"),
-    *("issue_date", "issue_year", "exit_date", "sum_assured", "benefit_step", "mortality_factor"),
-    "^(sex|entry_age|death_date)(_[1-4])?$",
+    *(
+        "issue_date",
+        "issue_year",
+        "in_payment",
+        "exit_date",
+        "sum_assured",
+        "benefit_step",
+        "mortality_factor",
+    ),
+    "^(sex|entry_age|birth_date|death_date)(_[1-4])?$",
 )
 _REACH = {
     "_years": pl.Int64,
     "_covered": pl.Int64,
+    "_first": pl.Int64,
+    "_start": pl.Categorical,
     "_gap": pl.Categorical,
     "_closed": pl.Categorical,
     "_end": pl.Categorical,
@@ -35,7 +53,7 @@ def check_rates(
     frame: pl.DataFrame, assumptions: Assumptions, period: Period, findings: Findings
 ) -> None:
     """Checks each life on the premium basis and on the reserving basis."""
-    frame = frame.with_columns(issue_year(assumptions)).select(_READ)
+    frame = frame.with_columns(rate_keys(assumptions)).select(_READ)
     for basis in ("basis", "reserve_basis"):
         if not uses(frame, basis):
             continue
@@ -44,21 +62,20 @@ def check_rates(
             rows = frame.filter(insured)
             if rows.is_empty():
                 continue
-            keys = life_keys(rows, basis, life)
+            keys = insured_of(rows, basis, life)
             rows = rows.hstack(per_distinct(keys, partial(_reach, assumptions), _REACH))
-            findings.check(rows, _rules(rows, life, period))
+            findings.check(rows, _rules(rows, life, period, basis))
         _check_causes(frame, basis, assumptions, findings)
 
 
-def _reach(
-    assumptions: Assumptions, basis: str, sex: str | None, age: int, year: int
-) -> tuple[int, int | None, str | None, str | None, str]:
-    """The years to the end of the life table, and the longest term with rates, with its limit."""
-    chosen = assumptions.bases[basis]
-    death, *others = (
-        track_of(assumptions, basis, sex, age, year, cause) for cause in range(len(chosen.causes()))
-    )
-    table = table_of(assumptions, chosen, sex)
+def _reach(assumptions: Assumptions, *key: Any) -> tuple[int | str | None, ...]:
+    """The years to the end of the life table, and the first and last with rates, with reasons."""
+    who = Insured(*key)
+    chosen, age = assumptions.bases[who.basis], who.age
+    death, *others = (rates_of(assumptions, who, cause) for cause in chosen.causes())
+    table = table_at(assumptions, who, MAX_YEARS)
+    first, cause = max(zip(map(first_known, [death, *others]), chosen.causes(), strict=True))
+    start = start_fault(assumptions, who, cause) if first else None
     years, last_age = len(death.q), age + len(death.q) - 1
     gaps = [(years, death.gap)] if death.gap else []
     # In the year in which death is certain the other causes need no rate.
@@ -66,14 +83,25 @@ def _reach(
     covered, gap = min(gaps, default=(None, None))
     closed = f'table "{table.name}" ends below q = 1 and is closed with q = 1 at age {last_age}'
     end = f'table "{table.name}", which ends at {last_age - death.closed}'
-    if chosen.fractional_ages == "exact" and table.law is None:
-        covered, gap = 0, f'fractional_ages = "exact" needs a law, and table "{table.name}" is none'
-    return years, covered, gap, closed if death.closed else None, end
+    if chosen.fractional_ages == "exact":
+        for each in (x for x in (table, table_at(assumptions, who, 0)) if x.law is None):
+            covered = 0
+            gap = f'fractional_ages = "exact" needs a law, and table "{each.name}" is none'
+    return years, covered, first, start, gap, closed if death.closed else None, end
 
 
-def _rules(rows: pl.DataFrame, life: int, period: Period) -> Iterator[Rule]:
+def _rules(rows: pl.DataFrame, life: int, period: Period, basis: str) -> Iterator[Rule]:
     age, years, end = of_life("entry_age", life), pl.col("_years"), pl.col("_end")
     uncovered = pl.col("_covered").is_not_null() & (pl.col("_covered") < TERM).fill_null(True)
+    # A reserve looks ahead, so its basis needs no rate for the years gone by.
+    year = months_between(pl.col("issue_date"), pl.lit(period.opening)).clip(0) // 12
+    if basis == "basis":
+        yield Rule(age, pl.col("_first") > 0, pl.col("_start"))
+    else:
+        gone = (pl.col("exit_date") <= period.opening) | (year >= TERM)
+        early = (pl.col("_first") > year) & ~gone.fill_null(False)
+        reason = "the reserve needs rates from age {}, but {}"
+        yield Rule(age, early, pl.format(reason, pl.col(age) + year, "_start"))
     yield Rule(age, uncovered, pl.col("_gap"))
     closed = pl.col("_closed").is_not_null()
     reason = pl.format("the contract runs to age {}, past {}", pl.col(age) + TERM, end)
@@ -108,17 +136,16 @@ def _check_causes(
         return
 
     @cache
-    def room(name: str, sex: str | None, age: int, year: int) -> list[float]:
+    def room(*life: Any) -> list[float]:
         """By policy year, the highest mortality factor that the other causes leave room for."""
-        chosen = assumptions.bases[name]
-        tracks = [
-            track_of(assumptions, name, sex, age, year, j) for j in range(len(chosen.causes()))
-        ]
+        who = Insured(*life)
+        chosen = assumptions.bases[who.basis]
+        tracks = [rates_of(assumptions, who, cause) for cause in chosen.causes()]
         limits = []
         for death, *others in zip(*(track.q for track in tracks), strict=False):
             left, q = 1 + 1e-12 - sum(others), death * chosen.mortality_factor
             limits.append(math.inf if death == 1 or (q == 0 and left >= 0) else left / (q or 1))
-        return limits
+        return [math.inf if math.isnan(limit) else limit for limit in limits]
 
     def least(term: int | None, *life: Any) -> list[float]:
         return [min(room(*life)[:term], default=math.inf)]
@@ -127,7 +154,7 @@ def _check_causes(
         return [next(k for k, limit in enumerate(room(*life)) if factor > limit)]
 
     def beside_life(rows: pl.DataFrame, column: str) -> pl.DataFrame:
-        return rows.select(column).hstack(life_keys(rows, basis, 1))
+        return rows.select(column).hstack(insured_of(rows, basis, 1))
 
     limit = per_distinct(beside_life(rows, "term"), least, {"limit": pl.Float64}).to_series()
     rows = rows.filter(pl.col("mortality_factor") > limit)

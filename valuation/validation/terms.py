@@ -9,8 +9,8 @@ from schemas.errors import suggestion
 from schemas.product import code, expected, term_value
 from schemas.terms import TERMS, Term
 from valuation.assumptions import Assumptions
-from valuation.engine.frames import coded_type
-from valuation.engine.keys import per_distinct
+from valuation.frames import coded_type
+from valuation.keys import per_distinct
 from valuation.validation.findings import Findings, Rule
 
 # The span of dates that we take for real; outside it a year was mistyped or is a placeholder.

@@ -1,11 +1,13 @@
-"""The recursion itself: X_k = flow_k + carry_k·X_{k+1}, one step a year over all running cells."""
+"""The policy years of many contracts, laid out so that a recursion steps over all at once."""
 
 from itertools import accumulate
 
 import polars as pl
 
+from valuation import formulas
 
-class Layout:
+
+class PolicyYears:
     """A row for each cell and each anniversary k from 0 to its n.
 
     Cells are sorted by n, longest first, and rows lie in blocks by the years left, n − k. Each
@@ -33,12 +35,14 @@ class Layout:
         return starts[(self.n[cell] - k).clip(0).cast(pl.UInt32)] + cell
 
     def backward(self, flow: pl.Series, carry: pl.Series) -> pl.Series:
-        """X_k for every row, from X_n = flow_n."""
+        """X_k for every row, from X_n = flow_n and X_k = flow_k + carry_k·X_{k+1}."""
         flow, carry = flow.rechunk(), carry.rechunk()
         values = [flow.slice(0, self.sizes[0])]
         for start, size in zip(self.starts[1:], self.sizes[1:], strict=True):
             later = values[-1].slice(0, size)
-            values.append(flow.slice(start, size) + carry.slice(start, size) * later)
+            values.append(
+                formulas.recursion(flow.slice(start, size), carry.slice(start, size), later)
+            )
         return _joined(values)
 
     def forward(self, inflow: pl.Series, carry: pl.Series) -> pl.Series:
@@ -49,6 +53,10 @@ class Layout:
             value = inflow.slice(start, size) + carry.slice(start, size) * values[-1]
             values.append(value.append(self._zeros.slice(0, self.sizes[block - 1] - size)))
         return _joined(values[::-1])
+
+    def added_up(self, values: pl.Series) -> pl.Series:
+        """The sum over the years before k."""
+        return self.forward(values, pl.ones(self.height, eager=True))
 
     def later(self, values: pl.Series) -> pl.Series:
         """X_{k+1} in the row of k; 0 at k = n."""

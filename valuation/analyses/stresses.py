@@ -9,17 +9,18 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.run_file import Sensitivity
+from valuation.analyses.in_force import InForce, reserves_of
 from valuation.assumptions import Assumptions
-from valuation.engine.ledger import net_ledger
-from valuation.engine.outlook import Standing, reserves_of
-from valuation.engine.phases import END
+from valuation.engine.lookup import Wanted
 from valuation.engine.pricing import price
+from valuation.engine.reserve_year import ReserveYear
+from valuation.model.events import END
 
 # Shocks are valued together up to this many rows, so that they share the tariff's cells.
 STACKED_ROWS = 250_000
 
 
-def stressed_reserves(book: Standing, shocks: Sequence[Sensitivity]) -> Iterator[pl.DataFrame]:
+def stressed_reserves(book: InForce, shocks: Sequence[Sensitivity]) -> Iterator[pl.DataFrame]:
     """For each shock, `reserve` and `booked_reserve` of every row of the batch.
 
     The net reserve is stressed from the premium basis, and the booked one from its own.
@@ -62,5 +63,7 @@ def _reserves(
     stacked = pl.concat(
         rows.with_columns(renamed("reserve_basis", number)) for number in range(len(shocks))
     )
-    priced = price(stacked, {"last": (stacked["_end.k"], ())}, replace(assumptions, bases=bases))
-    return reserves_of(priced, net_ledger(priced.booked_year("last")).at(END))
+    priced = price(
+        stacked, {"last": Wanted(stacked["_end.k"], ())}, replace(assumptions, bases=bases)
+    )
+    return reserves_of(priced, ReserveYear.net(priced.booked_year("last")).at(END))

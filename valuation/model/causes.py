@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from schemas.basis import DecrementRates
-from valuation.engine.frames import only, ratio, symmetric_sums, total
+from valuation import formulas
+from valuation.frames import only, ratio, symmetric_sums, total
 
 
 def dependent_rates(rates: Sequence[pl.Expr], given_as: DecrementRates) -> list[pl.Expr]:
@@ -32,7 +33,7 @@ def _fitted(rates: Sequence[pl.Expr]) -> list[pl.Expr]:
 
 
 def _by_force(rates: Sequence[pl.Expr]) -> list[pl.Expr]:
-    """q_j = q·ln(1 − q′_j)/ln p, with p = Π(1 − q′_j). Causes that are certain share all exits."""
+    """With p = Π(1 − q′_j). Causes that are certain share all exits."""
     logs = [(-rate).log1p() for rate in rates]
     log_p = total(logs)
     q = total(s * (-1.0) ** power for power, s in enumerate(symmetric_sums(rates)[1:]))
@@ -40,15 +41,13 @@ def _by_force(rates: Sequence[pl.Expr]) -> list[pl.Expr]:
     return [
         pl.when(total(certain) > 0)
         .then(ratio(sure, total(certain)))
-        .otherwise(only(log_p < 0, q * ratio(log, log_p)))
+        .otherwise(only(log_p < 0, formulas.dependent_rate(q, log, log_p)))
         for log, sure in zip(logs, certain, strict=True)
     ]
 
 
 def _by_uniform(rates: Sequence[pl.Expr]) -> list[pl.Expr]:
-    """q_j = q′_j·∫ Π(1 − u·q′_i) du over the year and the other causes i."""
-    result = []
-    for index, rate in enumerate(rates):
-        sums = symmetric_sums([*rates[:index], *rates[index + 1 :]])
-        result.append(rate * total(s * ((-1) ** d / (d + 1)) for d, s in enumerate(sums)))
-    return result
+    return [
+        formulas.dependent_rate_if_uniform(rate, [*rates[:index], *rates[index + 1 :]])
+        for index, rate in enumerate(rates)
+    ]

@@ -1,7 +1,8 @@
 """Column arithmetic whose result does not depend on a row's neighbours, and the terms in use."""
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 
 import polars as pl
@@ -12,6 +13,28 @@ ZERO = pl.lit(0.0, pl.Float64)
 ONE = pl.lit(1.0, pl.Float64)
 
 _TEXTS = {name for name, term in TERMS.items() if term.dtype == pl.String} - {"policy_id"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns `<prefix>.<name>`. One that is not `available` is 0: no policy has it."""
+
+    prefix: str
+    available: Collection[str] | None = None
+
+    def __call__(self, name: str) -> pl.Expr:
+        return pl.col(f"{self.prefix}.{name}") if self.has(name) else ZERO
+
+    def has(self, name: str) -> bool:
+        return self.available is None or f"{self.prefix}.{name}" in self.available
+
+    def named(self, **values: pl.Expr) -> list[pl.Expr]:
+        return [value.alias(f"{self.prefix}.{name}") for name, value in values.items()]
+
+
+def column(frame: pl.DataFrame, name: str) -> pl.Expr:
+    """A figure of the solver, which leaves out those of a payment that no cell has."""
+    return pl.col(name) if name in frame else ZERO
 
 
 def ratio(top: pl.Expr, bottom: pl.Expr) -> pl.Expr:
@@ -33,6 +56,10 @@ def less(value: pl.Expr, *deductions: pl.Expr) -> pl.Expr:
 def times(one: pl.Expr, other: pl.Expr) -> pl.Expr:
     """The product, where a factor may be ZERO: a payment that no policy of the batch has."""
     return ZERO if one is ZERO or other is ZERO else one * other
+
+
+def negative(value: pl.Expr) -> pl.Expr:
+    return ZERO if value is ZERO else -value
 
 
 def product(factors: Iterable[pl.Expr]) -> pl.Expr:
@@ -102,10 +129,8 @@ def coded_type(name: str) -> pl.DataType:
 
 
 def uses(frame: pl.DataFrame, *names: str) -> bool:
-    """Whether any row departs from the default of one of these terms."""
-    present = set(frame.columns)
-    tests = [given(name).any() for name in names if name in present]
-    return bool(tests) and any(frame.select(tests).row(0))
+    """Whether any row departs from the default of one of these terms, which the frame must have."""
+    return any(frame.select(given(name).any() for name in names).row(0))
 
 
 def given(name: str) -> pl.Expr:

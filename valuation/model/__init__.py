@@ -1,0 +1,1 @@
+"""What a contract is: states, transitions and their probabilities, payments, and events."""

@@ -1,0 +1,281 @@
+"""The probabilities of a policy year on independent lives: of each transition, and within it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import polars as pl
+
+from schemas.basis import Basis, DecrementRates, FractionalAges
+from schemas.terms import MAX_YEARS
+from valuation import formulas
+from valuation.assumptions import Assumptions
+from valuation.frames import ONE, only, product, symmetric_sums, total
+from valuation.keys import per_distinct, spread
+from valuation.laws import Law
+from valuation.model.causes import dependent_rates
+from valuation.model.rates import Insured, insured_of, table_at, yearly_rates
+from valuation.model.states import (
+    DEATH,
+    GUARANTEED,
+    Lives,
+    State,
+    States,
+    Transition,
+    joint_life_weights,
+    subsets,
+)
+from valuation.model.timing import (
+    MONTHS,
+    claim_times,
+    claim_weights,
+    even_claim_factor,
+    instalment_dates,
+)
+from valuation.model.years import PolicyYears
+
+# Below this an exit's probability is lost in rounding, and its timing is worth nothing.
+LEAST_EXIT = 1e-12
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What of a basis decides the formulas; its rates are only data."""
+
+    decrement_rates: DecrementRates
+    fractional_ages: FractionalAges
+    two_term: bool
+
+    @classmethod
+    def of(cls, basis: Basis) -> "Conventions":
+        given_as = basis.decrement_rates if basis.decrements else "dependent"
+        return cls(given_as, basis.fractional_ages, basis.instalment_method == "two_term")
+
+
+def q(transition: Transition) -> pl.Expr:
+    """The transition's probability over the year."""
+    return pl.col(f"q@{transition.name}")
+
+
+def claim_factor(transition: Transition) -> pl.Expr:
+    """The value at the year's end of 1 paid on this transition."""
+    return pl.col(f"claim_factor@{transition.name}")
+
+
+@dataclass(frozen=True)
+class IndependentLives:
+    """Expressions over a row for each cell and year. `leave.<life>` is a life's chance of that."""
+
+    states: States
+    conventions: Conventions
+
+    def with_rates(
+        self,
+        frame: pl.LazyFrame,
+        cells: pl.DataFrame,
+        years: PolicyYears,
+        assumptions: Assumptions,
+        basis: str,
+    ) -> pl.LazyFrame:
+        """Adds `v` and the rates of the basis named in the column `basis`; they are 0 at k = n."""
+        data = spread(self._basis_values(cells, assumptions, basis), years.cell)
+        lives, causes = sorted(self.states.lives), self.states.causes
+        for life in lives:
+            insured = insured_of(cells, basis, life)
+            data = data.hstack(
+                [yearly_rates(insured, assumptions, x, years).alias(f"{life}.{x}") for x in causes]
+            )
+            if self.conventions.fractional_ages == "exact":
+                data = data.hstack(_law_shares(insured, years, assumptions, life))
+        running, factor = pl.col("k") < pl.col("n"), pl.col("rating")
+        frame = pl.concat([frame, data.lazy()], how="horizontal").with_columns(
+            only(running, formulas.rated_mortality(pl.col(f"{n}.{DEATH}"), factor)).alias(
+                f"leave.{n}"
+            )
+            for n in lives
+        )
+        if len(causes) == 1:
+            return frame
+        given = [_leave(1), *(only(running, pl.col(f"1.{cause}")) for cause in causes[1:])]
+        rates = dependent_rates(given, self.conventions.decrement_rates)
+        frame = frame.with_columns(x.alias(f"1.{c}") for c, x in zip(causes, rates, strict=True))
+        leave = total(pl.col(f"1.{cause}") for cause in causes)
+        return frame.with_columns(leave.clip(upper_bound=1.0).alias("leave.1"))
+
+    def in_state(self, frame: pl.LazyFrame, state: State) -> pl.LazyFrame:
+        """Adds `p`, of staying, `q_exit`, and each transition's `q` and `claim_factor`."""
+
+        def left(alive: Lives) -> pl.Expr:
+            return product(1 - _leave(n) if n in alive else _leave(n) for n in sorted(state.alive))
+
+        def chance(way: Transition) -> pl.Expr:
+            if len(self.states.causes) > 1:
+                return pl.col(f"1.{way.cause}")
+            if way.is_exit:
+                return total(map(left, self._endings(state)))
+            return left(self.states[way.target or ""].alive)
+
+        ways = self.states.transitions(state)
+        exits = [way for way in ways if way.is_exit]
+        frame = frame.with_columns(
+            *(chance(way).alias(f"q@{way.name}") for way in ways), p=left(state.alive)
+        ).with_columns(q_exit=total(map(q, exits)))
+        if not exits:
+            return frame
+        frame = frame.with_columns(claim_factor=self._claim_factor(state))
+        return frame.with_columns(
+            pl.col("claim_factor").alias(f"claim_factor@{way.name}") for way in exits
+        )
+
+    def reached(self, state: State) -> dict[str, pl.Expr]:
+        """The probability of being in each state a year later."""
+        found = {state.name: [pl.col("p")]}
+        for way in self.states.transitions(state):
+            if way.target:
+                found.setdefault(way.target, []).append(on_arrival(way, q(way)))
+        return {name: total(chances) for name, chances in found.items()}
+
+    def instalments(
+        self, frequency: str, multiples: Mapping[str, float], state: State, discounted: bool = True
+    ) -> pl.Expr:
+        """Σ v^τ/m·Σ P(state at τ)·its multiple: instalments of 1 a year, valued at its start."""
+
+        def multiple(alive: Lives) -> float:
+            then = self.states.of_survivors(alive)
+            return multiples.get(then.name if then else GUARANTEED, 0.0)
+
+        weights = f"{frequency}.{'value' if discounted else 'count'}"
+        amounts = {alive: multiple(alive) for alive in subsets(state.alive)}
+        return total(
+            weight * total(pl.col(f"{weights}.{j}") * x for j, x in enumerate(self._terms(group)))
+            for group, weight in joint_life_weights(amounts, state.alive).items()
+        )
+
+    def variance(self, state: State, at_risk: Mapping[Transition, pl.Expr]) -> pl.Expr:
+        """The variance of the year's loss, at its end."""
+        outcomes = [(q(way), risk) for way, risk in at_risk.items()]
+        return formulas.yearly_variance(outcomes, pl.col("p"))
+
+    def _endings(self, state: State) -> list[Lives]:
+        """The groups of survivors with which the contract does not go on."""
+        return [alive for alive in subsets(state.alive) if not self.states.of_survivors(alive)]
+
+    def _coefficients(self, v: float, frequency: int) -> list[float]:
+        """What an instalment weight multiplies the `_terms` by."""
+        dates = instalment_dates(frequency)
+        if self.conventions.two_term:
+            delay = formulas.two_term_delay(frequency)
+            return [1 - delay, delay * v]
+        if self.conventions.fractional_ages == "udd":
+            powers = range(len(self.states.lives) + 1)
+            return [(-1) ** d * formulas.instalment_moment(v, dates, d) for d in powers]
+        return [v**u / frequency if u in dates else 0.0 for u in MONTHS]
+
+    def _terms(self, group: Lives) -> list[pl.Expr]:
+        if self.conventions.two_term:
+            return [ONE, self._all_alive(group, 1.0)]
+        if self.conventions.fractional_ages == "udd":
+            return symmetric_sums([_leave(life) for life in sorted(group)])
+        return [self._all_alive(group, time) for time in MONTHS]
+
+    def _claim_factor(self, state: State) -> pl.Expr:
+        even, q_exit = pl.col("even_claim_factor"), pl.col("q_exit")
+        if self.conventions.fractional_ages == "udd":
+            return even
+        weights = (pl.col(f"claim_weight.{j}") for j in range(len(claim_times())))
+        exits_by = (self._ended_by(state, time) for time in claim_times())
+        timed = pl.col("claims_paid").is_in(["immediate", "end_of_period"]) & (q_exit > LEAST_EXIT)
+        uneven = formulas.uneven_claim_factor(weights, exits_by, q_exit)
+        return pl.when(timed).then(uneven).otherwise(even)
+
+    def _ended_by(self, state: State, time: float) -> pl.Expr:
+        endings = self._endings(state)
+        if len(endings) == len(subsets(state.alive)) - 1:
+            return 1 - self._all_alive(state.alive, time)
+        # Outcome by outcome: taken from 1, the small chance of two deaths would lose its digits.
+        alive = {life: self._alive(life, time) for life in sorted(state.alive)}
+        return total(
+            product(p if life in left else 1 - p for life, p in alive.items()) for left in endings
+        )
+
+    def _all_alive(self, group: Lives, time: float) -> pl.Expr:
+        return product(self._alive(life, time) for life in sorted(group) if time)
+
+    def _alive(self, life: int, time: float) -> pl.Expr:
+        rule = self.conventions.fractional_ages
+        if rule == "udd" or time == 1:
+            return formulas.uniform_survival(_leave(life), time)
+        if rule == "constant_force":
+            return formulas.constant_force_survival(_leave(life), time)
+        if rule == "balducci":
+            return formulas.balducci_survival(_leave(life), time)
+        return formulas.law_survival(_leave(life), pl.col(f"law.{life}.{time}"))
+
+    def _basis_values(
+        self, cells: pl.DataFrame, assumptions: Assumptions, basis: str
+    ) -> pl.DataFrame:
+        """For each cell: the discount, and the numbers that follow from it and the frequencies."""
+        uneven = self.conventions.fractional_ages != "udd"
+        frequencies = ("premium_frequency", "annuity_frequency")
+        size = len(self._coefficients(1.0, 1))
+        names = ["v", "rating", "even_claim_factor"]
+        names += [
+            f"{frequency}.{kind}.{j}"
+            for kind in ("value", "count")
+            for frequency in frequencies
+            for j in range(size)
+        ]
+        names += [f"claim_weight.{j}" for j in range(len(claim_times()))] if uneven else []
+
+        def values(name: str, paid: str, claims: int, *per_year: int) -> list[float]:
+            chosen = assumptions.bases[name]
+            i, v = chosen.interest, formulas.discount(chosen.interest)
+            row = [v, chosen.mortality_factor, even_claim_factor(i, paid, claims)]
+            row += [x for at in (v, 1.0) for m in per_year for x in self._coefficients(at, m)]
+            return row + (claim_weights(i, paid, claims) if uneven else [])
+
+        keys = cells.select(basis, "claims_paid", "claim_frequency", *frequencies)
+        found = per_distinct(keys, values, dict.fromkeys(names, pl.Float64))
+        return found.with_columns(pl.col("rating") * cells["mortality_factor"])
+
+
+def on_arrival(transition: Transition, value: pl.Expr) -> pl.Expr:
+    """A value of the transition's target. A guarantee needs the annuity to have begun."""
+    begun = pl.col("deferment") <= pl.col("k")
+    return only(begun, value) if transition.target == GUARANTEED else value
+
+
+def _leave(life: int) -> pl.Expr:
+    return pl.col(f"leave.{life}")
+
+
+def _law_shares(
+    insured: pl.DataFrame, years: PolicyYears, assumptions: Assumptions, life: int
+) -> pl.DataFrame:
+    """ᵤq/q by the life's law, for each row's year: the share of its deaths by each time."""
+    laws: dict[Law | None, int] = {}
+
+    def places(*key: object) -> list[int]:
+        who = Insured._make(key)
+        by_year = (table_at(assumptions, who, k).law for k in (0, MAX_YEARS))
+        starts = [laws.setdefault(law, len(laws)) * (MAX_YEARS + 1) for law in by_year]
+        return [*starts, who.in_payment or 0, who.age]
+
+    names = ("before", "after", "change", "age")
+    found = per_distinct(insured, places, dict.fromkeys(names, pl.Int64))[years.cell]
+    start = pl.when(pl.col("change") > years.k).then("before").otherwise("after")
+    rows = found.select(start + (pl.col("age") + years.k).clip(0, MAX_YEARS)).to_series()
+    shares = pl.concat(map(_shares_by_age, laws))[rows]
+    return shares.select(pl.all().name.prefix(f"law.{life}."))
+
+
+@lru_cache(maxsize=256)
+def _shares_by_age(law: Law) -> pl.DataFrame:
+    ages = range(MAX_YEARS + 1)
+    year = [law.death(age) for age in ages]
+    return pl.DataFrame(
+        {
+            str(time): [law.death(age, time) / year[age] if year[age] else time for age in ages]
+            for time in claim_times()
+        }
+    )
