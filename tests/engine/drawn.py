@@ -38,6 +38,8 @@ def contract(rng, lives=1, yearly=False, longest=12):
         terms |= maybe(rng, 0.5, annuity_timing="arrears")
         paid = rng.choice(["immediate", "mid_year", "end_of_period"])
         terms |= maybe(rng, 0.6, claims_paid=paid, claim_frequency=rng.choice(FREQUENCIES))
+    if kind == "annuity" and not terms.get("deferment") and "premium_frequency" in terms:
+        terms.setdefault("premium_term", 1)  # or else the premium would be a single one
     if lives > 1:
         return terms | _status(rng, kind, lives)
     if kind == "annuity":

@@ -190,8 +190,9 @@ class _Solver:
             names = [name for name in NET if f"{name}.year" in frames[ACTIVE]]
             tried, shares = shares, {}
             for name, frame in self.with_level(self.present_values(frames, names)).items():
-                reserve = frame.select(net_value(frame, paying=pl.lit(1.0))).to_series()
-                shares[name] = share * ~(self.years.later(reserve) < -1e-12)
+                rounding = 1e-12 * pl.col("benefits").clip(lower_bound=1.0)
+                reserve = frame.select(net_value(frame, paying=pl.lit(1.0)) + rounding)
+                shares[name] = share * ~(self.years.later(reserve.to_series()) < 0)
             if all(shares[name].equals(tried[name]) for name in frames):
                 break
         return frames

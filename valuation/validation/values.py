@@ -35,6 +35,7 @@ def _check_premiums(frame: pl.DataFrame, assumptions: Assumptions, findings: Fin
         | ((pl.col("alpha_premium_sum") > 0) & pl.col("premium_term").is_null()),
         "alpha_first_premium": pl.col("alpha_first_premium") + pl.col("beta") > 0.9,
         "beta": pl.col("beta") > 0.5,
+        "premium_pattern": given("premium_pattern"),
     }
     doubts = {name: doubt for name, doubt in doubts.items() if uses(frame, name)}
     rows = frame.filter(pl.any_horizontal(doubts.values())) if doubts else frame.clear()
