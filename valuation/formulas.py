@@ -112,11 +112,6 @@ def share_paid_by_exit(expected_instalments: Expr, q: Expr) -> Expr:
     return ratio(expected_instalments - 1 + q, q)
 
 
-def natural_premium(cost_of_cover: Expr, annuity: Expr) -> Expr:
-    """The premium that buys one year's cover: its value over that of instalments of 1."""
-    return ratio(cost_of_cover, annuity)
-
-
 # The recursion
 
 

@@ -22,12 +22,12 @@ def keep_outlook(work: Work, index: int, policies: pl.DataFrame, results: pl.Dat
     if not (run.sensitivities or run.run_off or run.risk):
         return
     from valuation.analyses import next_year, run_off, sensitivities
-    from valuation.engine.outlook import Standing
+    from valuation.analyses.in_force import InForce
 
     found = defaultdict(list)
     for start in range(0, policies.height, SLICE_ROWS):
         own = slice(start, start + SLICE_ROWS)
-        book = Standing(policies[own], work.assumptions, run.valuation_date)
+        book = InForce(policies[own], work.assumptions, run.valuation_date)
         if run.sensitivities:
             tally = sensitivities.tally(results[own], book, run.sensitivities)
             found["sensitivities"].append(tally)

@@ -43,7 +43,6 @@ USES = {
     "dependent_rate_if_uniform": ({}, f'{CAUSES}"independent_uniform"'),
     "stepped grown": ({"benefit_step": 500, "benefit_growth": 0.02}, ""),
     "share_paid_by_exit": (MONTHLY | {"premium_refund_from_year": 1}, ""),
-    "natural_premium": ({"kind": "term", "premium_pattern": "natural", "premium_step": 0}, ""),
     "gamma_cost loading zillmer_cost zillmer_not_borne sliding_charge": (COSTS | CHARGED, ""),
     "preliminary_term_rise": ({"reserve_method": "full_preliminary_term"}, ""),
     "charged_premium": ({"office_premium": 9000, "policy_fee": 30}, ""),

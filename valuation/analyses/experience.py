@@ -8,7 +8,7 @@ from functools import lru_cache
 import polars as pl
 
 from valuation.analyses.sums import sum_by
-from valuation.engine.dates import months_between
+from valuation.model.dates import months_between
 
 BAND_YEARS = 10
 _TAIL = 0.025

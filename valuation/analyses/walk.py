@@ -8,9 +8,9 @@ import polars as pl
 
 from schemas.analyses import ABSENT_STEPS
 from valuation.analyses.blend import Blend
+from valuation.analyses.in_force import InForce
 from valuation.analyses.stages import Stage, as_at, stages
 from valuation.assumptions import Assumptions, Period
-from valuation.engine.outlook import Standing
 from valuation.validation.policies import check_policies
 
 # A difference below this share of a policy's sum assured or reserve is rounding.
@@ -87,7 +87,7 @@ def _within_rounding(values: pl.DataFrame, ledger: pl.DataFrame, size: pl.Series
 def _reserves(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.DataFrame:
     product = pl.col("product").cast(pl.String)
     ids = policies.select("policy_id", product_after=product, fault=pl.lit(None, pl.String))
-    reserves = Standing(policies, assumptions, day).reserves()
+    reserves = InForce(policies, assumptions, day).reserves()
     return ids.hstack(reserves.select(booked_after="booked_reserve", net_after="reserve"))
 
 

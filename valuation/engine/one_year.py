@@ -146,5 +146,5 @@ def _natural_premiums(
     due_next = years.later(year["benefits.due"])
     cost = benefits("year") + pl.col("v") * (1 - pl.col("q_exit")) * due_next
     paying = {each.name: each.premium for each in tariff.states.living}
-    premium = formulas.natural_premium(cost, tariff.instalments("premium_frequency", paying, state))
+    premium = formulas.net_premium(cost, tariff.instalments("premium_frequency", paying, state))
     return year.select(only((K < N) & (pl.col("pays") > 0), premium)).to_series()

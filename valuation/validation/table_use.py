@@ -8,7 +8,7 @@ import polars as pl
 from schemas.basis import Basis
 from schemas.terms import of_life
 from valuation.assumptions import Assumptions
-from valuation.engine.dates import months_between
+from valuation.model.dates import months_between
 from valuation.tables import Table
 from valuation.validation.findings import Findings, Rule
 from valuation.validation.lives import lives_used
@@ -34,7 +34,7 @@ def check_table_use(frame: pl.DataFrame, assumptions: Assumptions, findings: Fin
 
 def _mortality(basis: Basis, assumptions: Assumptions) -> Iterator[tuple[str | None, Table]]:
     """The basis's mortality tables, each with the sex that it is for; None for everybody."""
-    for tables in (basis.mortality, getattr(basis, "mortality_in_payment", None) or {}):
+    for tables in (basis.mortality, basis.mortality_in_payment or {}):
         by_sex = {None: tables} if isinstance(tables, str) else tables
         for sex, name in by_sex.items():
             yield sex if len(by_sex) > 1 else None, assumptions.tables[name]

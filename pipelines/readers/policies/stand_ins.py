@@ -9,7 +9,7 @@ import polars as pl
 from schemas.policy_source import READABLE, STAND_INS, PolicySource
 from schemas.product import expected
 from schemas.terms import MAX_YEARS
-from valuation.engine.dates import months_between
+from valuation.model.dates import months_between
 
 _ISSUE = pl.col("issue_date")
 

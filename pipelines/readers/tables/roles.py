@@ -44,7 +44,7 @@ def _uses(basis: Basis) -> list[tuple[str, str]]:
     """Each table of the basis, with the key that names it."""
     keys = {
         "mortality": basis.mortality,
-        "mortality_in_payment": getattr(basis, "mortality_in_payment", None),
+        "mortality_in_payment": basis.mortality_in_payment,
         **{f"decrements.{cause}": tables for cause, tables in basis.decrements.items()},
     }
     return [(key, name) for key, tables in keys.items() for name in _names(tables)]

@@ -8,7 +8,7 @@ import pytest
 from pipelines.job.stored import assumptions_of, read_tables
 from schemas.run_file import RunFile
 from tests.readers.tables.files import MEN, body, load, text, xtbml
-from valuation.engine.frames import with_defaults
+from valuation.frames import with_defaults
 from valuation.validation.findings import Findings
 from valuation.validation.table_use import check_table_use
 
