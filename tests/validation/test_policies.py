@@ -61,7 +61,7 @@ FAULTS = [
     ({"basis": "sexes"}, "sex", "required"),
     ({"basis": "sexes", "sex": "X"}, "sex", 'no table for "X"; it has M, F'),
     ({"basis": "adults", "entry_age": 15}, "entry_age", 'below table "adults", which starts at 18'),
-    ({"reserve_basis": "adults", "entry_age": 15}, "entry_age", 'below table "adults"'),
+    ({"reserve_basis": "adults", "entry_age": 5}, "entry_age", 'below table "adults"'),
     ({"basis": "adults", "term": 40}, "term", "runs to age 80"),
     ({"basis": "holed"}, "entry_age", 'table "holed" has no rate for age 45'),
     ({"basis": "exact"}, "entry_age", "needs a law"),
