@@ -30,6 +30,7 @@ def explain(
     from pipelines.explain.rows import yearly_rows
     from pipelines.explain.stored import find_policy
     from pipelines.explain.workings import print_explanation
+    from pipelines.recalculation.control import NAME
     from pipelines.store.runs import find_run
 
     if xlsx and xlsx.suffix.lower() != ".xlsx":
@@ -50,13 +51,23 @@ def explain(
     else:
         print_frame(rows, format)
     if differences := model.differences():
-        note(
-            "warning: a separate calculation does not agree with the run:",
-            *(f"  {difference}" for difference in differences),
-            "`lifeval verify` and `lifeval reproduce` show whether the store or lifeval changed.",
-        )
+        _disagree(differences, any(x.name == NAME for x in policy.run.manifest.controls))
     elif format == "table":
         say(f"All {model.check.size} stored figures agree with a separate calculation.")
+
+
+def _disagree(differences: list[str], was_recalculated: bool) -> None:
+    """A run from before the recalculation may follow rules that have been corrected since."""
+    from pipelines.job.errors import ControlError
+
+    lines = [
+        "a separate calculation does not agree with the run:",
+        *(f"  {difference}" for difference in differences),
+        "`lifeval verify` and `lifeval reproduce` show whether the store or lifeval changed.",
+    ]
+    if was_recalculated:
+        raise ControlError("\n".join(lines))
+    note(f"warning: {lines[0]}", *lines[1:])
 
 
 def _save(content: bytes, file: Path, store: Path) -> None:

@@ -82,6 +82,12 @@ class Contract:
         return Survivors.of(self.named_states)
 
     @property
+    def surrender_cause(self) -> int | None:
+        """The number of the cause that pays the surrender value, if the basis has one."""
+        pays = "surrender" in self.causes and self.terms.pays_surrender_value("surrender")
+        return self.causes.index("surrender") if pays else None
+
+    @property
     def has_costs(self) -> bool:
         """Whether a gross premium or a reserving method differs from the net one."""
         costs = [name for name in TERMS if name.startswith("alpha_")]

@@ -102,7 +102,10 @@ def print_years(contract: Contract, rows: pl.DataFrame) -> None:
         if column.dtype.is_integer():
             return [str(value) for value in column]
         is_rate = column.name in ("q", "premium_annuity") or column.name.startswith("q_")
-        return [f"{value:z.6f}" if is_rate else money(contract, value) for value in column]
+        if is_rate:
+            return [f"{value:z.6f}" for value in column]
+        # A reserving table may start after the age at entry.
+        return ["" if value is None else money(contract, value) for value in column]
 
     print_blocks([(name, cells(rows[name])) for name in shown], keys=2)
 

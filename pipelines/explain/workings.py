@@ -108,7 +108,7 @@ def print_explanation(policy: StoredPolicy, rows: pl.DataFrame, model: Model) ->
     paragraph(f"i = {technical:.10g} is the technical rate, and i' = {earned:.10g} the earned one")
     _print_steps(policy, "Policy years in the period", model.period, _ACCRUAL)
     if result["actual_exits"]:
-        paragraph("strain = J + delay, and on a claim + paid - V(k+1) + N - N(s)")
+        paragraph("strain = J + paid + delay, and where the contract ends - V(k+1) + N - N(s)")
     _print_steps(policy, "Exits and deaths", model.figures, _EVENTS)
     _print_stored(policy, "The period", _NET)
     if policy.by_cause:

@@ -41,6 +41,8 @@ _IDENTITIES = {
         "booked_gain": -1,
     },
 }
+# These restate definitions, so that they hold proves nothing. They still stop a run.
+_GUARDS = ("gain_by_source", "gain_by_part", "booked_gain_by_source")
 _BY_CAUSE = [column.name for column in CAUSE_RESULTS if column.dtype == pl.Float64]
 
 _DETAILS = {
@@ -58,6 +60,8 @@ _DETAILS = {
     "gain_by_part": "For each policy, technical gain = savings + insurance + surrender gains",
     "booked_gain_by_source": "For each policy, the booked gain = the sum of its sources",
     "causes": "For each policy, the causes of exit add up to the whole",
+    "premium_split": "In every cell and year, risk premium + savings premium = the premium",
+    "reserve_at_issue": "In every cell, the reserve at issue comes out as 0",
 }
 
 
@@ -97,11 +101,13 @@ def control_partition(
 
 
 def combine(partitions: Sequence[Mapping[str, Outcome]]) -> list[Control]:
-    """Each control over the whole book."""
+    """Each control over the whole book. A guard is listed only where it fails."""
     controls = []
     for name in partitions[0]:
         outcomes = [partition[name] for partition in partitions]
         failed = sum(outcome.failed for outcome in outcomes)
+        if name in _GUARDS and not failed:
+            continue
         first = next((f"; first: {outcome.first}" for outcome in outcomes if outcome.first), "")
         detail = _DETAILS[name] + (f" ({failed:,} failed{first})" if failed else "")
         residual = max(outcome.residual for outcome in outcomes)

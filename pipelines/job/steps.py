@@ -15,6 +15,9 @@ from pipelines.job.loading import Book, Part
 from pipelines.job.previous import previous_assumptions
 from pipelines.job.request import Request, settings_of
 from pipelines.readers.tables.load import rate_rows
+from pipelines.recalculation import control as recalculation
+from pipelines.recalculation.compare import Comparison, Views, compare
+from pipelines.recalculation.sample import DEFAULT_SIZE
 from pipelines.store.digest import part_sums, results_digest
 from pipelines.store.files import sha256_of
 from pipelines.store.parts import part_path, read_as_written, write_part
@@ -41,6 +44,7 @@ class Valued:
     totals: dict[str, float]
     outcomes: dict[str, controls.Outcome]
     digest_sums: dict[str, int]
+    recalculated: Comparison
 
 
 def archive_inputs(request: Request, staging: Staging) -> tuple[Input, ...]:
@@ -80,13 +84,36 @@ def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valu
     totals = controls.column_totals(results)
     several = job.assumptions().bases_with_decrements()
     outcomes = controls.control_partition(policies, results, causes, totals, several)
+    outcomes |= {
+        name: controls.Outcome(check.residual, check.failed, check.first)
+        for name, check in valued.checks.items()
+    }
     if any(outcome.failed for outcome in outcomes.values()):
         _require(controls.combine([outcomes]))
+    views, recalculated = Views(policies, results, causes, valued.premium_differences), Comparison()
+    if (size := _sample_size(job)) is None:
+        recalculated = compare(views, job.assumptions(), job.period, expenses)
+    else:
+        recalculation.set_aside(job.staging.scratch, part.index, views, size)
     write_part(job.folder, "policy_results", part.index, results)
     write_part(job.folder, "cause_results", part.index, causes)
     write_part(job.folder, "premium_differences", part.index, valued.premium_differences)
     analyses.analyse_partition(job.work(), part.index, policies, results, causes)
-    return Valued(results.height, totals, outcomes, part_sums(results))
+    return Valued(results.height, totals, outcomes, part_sums(results), recalculated)
+
+
+def _sample_size(job: Job) -> int | None:
+    """None where every policy is recalculated."""
+    asked = job.run.controls.recalculate if job.run.controls else None
+    return None if asked == "all" else asked or DEFAULT_SIZE
+
+
+def _recalculated(job: Job, book: Book, valued: Sequence[Valued]) -> Comparison:
+    if (size := _sample_size(job)) is None:
+        return sum((each.recalculated for each in valued), Comparison())
+    parts = [part.index for part in book.parts if part.rows]
+    sample = recalculation.book_sample(job.staging.scratch, parts, size)
+    return compare(sample, job.assumptions(), job.period, book.expense_per_policy)
 
 
 def analyse(job: Job) -> analyses.Findings:
@@ -115,6 +142,7 @@ def apply_controls(
         controls.balance("count", sum(part.count for part in book.parts), count),
         controls.balance("sum_assured", sum_assured, totals["sum_assured"]),
         *controls.combine([each.outcomes for each in valued]),
+        recalculation.control_of(_recalculated(job, book, valued), rows_valued),
         *(
             Control(name=c.name, passed=c.passed, residual=c.residual, detail=c.description)
             for c in findings.controls

@@ -52,18 +52,21 @@ class Account:
         for payment, amount in reserve.instalments(k, state):
             lines[payment.role] += amount * (share_due(payment, end) - share_due(payment, start))
 
-    def claim(self, reserve: Reserve, state: int, time: Time, amount: float) -> float:
-        """Books a claim, in a year that has been accrued to its end, and returns its strain."""
+    def pay(self, reserve: Reserve, state: int, time: Time, amount: float) -> float:
+        """Books a claim, and returns its strain: its value at the year's end."""
         at_year_end = amount * reserve.on.claim_factor.item(time.k, state)
+        return self._strain(at_year_end, delay=at_year_end - amount)
+
+    def release(self, reserve: Reserve, state: int, time: Time) -> float:
+        """Books the end of a contract whose year has been accrued, and returns its strain."""
         cut_off = sum(
             yearly * (1 - share_due(payment, time))
             for payment, yearly in reserve.instalments(time.k, state)
             if payment.timing != "spread"
         )
-        strain = at_year_end - reserve.on_anniversary(time.k + 1).item(state) - cut_off
-        return self._strain(strain, delay=at_year_end - amount)
+        return self._strain(-reserve.on_anniversary(time.k + 1).item(state) - cut_off, delay=0.0)
 
-    def transition(self, reserve: Reserve, state: int, target: int, time: Time) -> float:
+    def move(self, reserve: Reserve, state: int, target: int, time: Time) -> float:
         """Books the jump to another state's reserve, and returns its strain."""
         jump = reserve.at(time, target) - reserve.at(time, state)
         delay = jump * (1 - time.s) * reserve.on.interest
@@ -147,39 +150,46 @@ class Accounts:
             for (account, old), (_, new) in zip(self._both(cover), self._both(after), strict=True):
                 account.lines["gain_surrender"] += old.at(time, state) - new.at(time, state)
         elif event.kind == "withdrawal":
-            self.lines["paid"] = paid = self._paid(event, time)
+            paid = self._paid(event, time)
+            self.lines["paid"] += paid
             for account, reserve in self._both(cover):
                 account.lines["gain_surrender"] += reserve.at(time, state) - paid
-        elif event.kind == "claim":
-            self._claim(event, time)
         else:
-            assert event.target is not None
-            self._count(event, self.net.transition(cover.net, state, event.target, time))
-            self.booked.transition(cover.booked, state, event.target, time)
-            self.state = event.target
+            self._transition(event, time)
         self.cover = after
 
-    def _claim(self, event: Event, time: Time) -> None:
-        """The gross reserve has provided for the claim's expense, and releases it."""
-        cover, policy = self.cover, self.cover.policy
-        self.lines["paid"] = paid = self._paid(event, time)
-        provided = policy["reserve_method"] == "gross" and paid > 0
-        expense = policy["claim_expense"] if provided else 0.0
-        self._count(event, self.net.claim(cover.net, self.state, time, paid))
-        self.booked.claim(cover.booked, self.state, time, paid + expense)
+    def _transition(self, event: Event, time: Time) -> None:
+        """An exit by a cause of the basis, or a change of state, with what it pays."""
+        cover, policy, state = self.cover, self.cover.policy, self.state
+        assert event.target is not None
+        on = cover.tariff.on
+        paid = 0.0 if on.states[event.target].in_force else self._paid(event, time)
+        # The gross reserve has provided for a claim's expense, and releases it.
+        provided = policy["reserve_method"] == "gross" and event.target != on.surrendered
+        expense = policy["claim_expense"] if provided and paid > 0 else 0.0
+        self.lines["paid"] += paid
         self.booked.lines["cost"] += expense
-
-    def _count(self, event: Event, strain: float) -> None:
         lines = self.by_cause[event.cause or "death"]
         lines["actual_exits"] += 1
-        lines["strain"] += strain
+        lines["strain"] += self.net.pay(cover.net, state, time, paid)
+        self.booked.pay(cover.booked, state, time, paid + expense)
+        if event.is_exit:
+            lines["strain"] += self.net.release(cover.net, state, time)
+            self.booked.release(cover.booked, state, time)
+            return
+        lines["strain"] += self.net.move(cover.net, state, event.target, time)
+        self.booked.move(cover.booked, state, event.target, time)
+        # As after a claim, the state that was left is exposed to the year's end.
+        for cause, chance in self._expected(time.k, [1.0] * len(on.states)).items():
+            self.by_cause[cause]["expected_exits"] += (1 - time.s) * chance
+        self.state = event.target
 
     def _paid(self, event: Event, time: Time) -> float:
         """What an exit pays. A refund is of the gross premiums that really fell due."""
         cover, policy, on = self.cover, self.cover.policy, self.cover.tariff.on
         if policy["exit_amount"] is not None:
             return float(policy["exit_amount"])
-        if event.target is None:
+        if event.target is None or event.target == on.surrendered:
             surrenders = event.cause == "surrender"
             return cover.values(time, self.state).surrender_value if surrenders else 0.0
         due = time.due(policy["premium_frequency"])

@@ -32,6 +32,7 @@ class Chances:
     """A policy on one basis. Arrays run over the anniversaries k from 0 to n, then over states.
 
     `year[k, i, j]` is the chance of going from state i on anniversary k to state j on the next.
+    `surrendered` is the state after a surrender, where that is a cause and pays a value.
     """
 
     def __init__(
@@ -40,29 +41,54 @@ class Chances:
         states: States,
         basis: Basis,
         tables: Mapping[str, Table],
+        from_year: int = 0,
         n: int | None = None,
     ) -> None:
         self.policy, self.states, self.basis, self.tables = policy, states, basis, tables
         self.interest, self.v = basis.interest, 1 / (1 + basis.interest)
+        self._from_year = from_year
         self.n: int = n or policy["term"] or self._years_for_life()
         self.k = np.arange(self.n + 1)
         self.in_force = np.array([state.in_force for state in states], dtype=float)
         self._causes = list(basis.causes())
         self._by_cause = {life: self._rates_by_cause(life) for life in policy.lives}
         self._instalments: dict[int, Array] = {}
-        self._reach: dict[int, Array] = {}
+        self._reach: dict[tuple[int, bool], Array] = {}
         self.year = self.within(np.ones(1))[:, 0]
+        takes_value = policy.pays_surrender_value("surrender")
+        self.surrendered = states.after_exit("surrender") if takes_value else None
+        self.surrender_shares = np.zeros(self.n + 1)
+        if self.surrendered is not None and (j := states.after_exit("surrender", guaranteed=True)):
+            # The surrender value settles the guaranteed payments of the later years.
+            self.year[:, 0, self.surrendered] += self.year[:, 0, j]
+            self.year[:, 0, j] = 0.0
         self.exits = self.year @ (1 - self.in_force) * self.in_force
 
     def tables_of(self, cause: str, life: int) -> list[Table]:
-        """A life's table for a cause."""
+        """A life's table for a cause, and any second one for an annuity's time in payment."""
         sex, keys = self.policy[of_life("sex", life)], [self.basis.causes()[cause]]
+        if (
+            cause == "death"
+            and self.policy["kind"] == "annuity"
+            and self.basis.mortality_in_payment
+        ):
+            keys.append(self.basis.mortality_in_payment)
         names = (x if isinstance(x, str) else x[sex or next(iter(x))] for x in keys)
         return [self.tables[name] for name in names]
 
     def _rates(self, cause: str, life: int) -> Array:
         age, year = self.policy[of_life("entry_age", life)], self.policy["issue_date"].year
-        return table_rates(self.tables_of(cause, life)[0], age, year)
+        first, *second = self.tables_of(cause, life)
+        begins = self.policy["deferment"]
+        if not second:
+            return table_rates(first, age, year, self._from_year)
+        before = table_rates(first, age, year, min(self._from_year, begins))[:begins]
+        if len(before) < begins or (self._from_year < begins and before[-1] == 1):
+            return before
+        after = table_rates(
+            second[0], age + begins, year + begins, max(self._from_year - begins, 0)
+        )
+        return np.concatenate([before, after])
 
     def _years_for_life(self) -> int:
         """Until the tables leave no state in force, and the guarantee is over."""
@@ -96,10 +122,13 @@ class Chances:
 
     def law_shares(self, life: int, times: Array) -> Array:
         """[k, u]: the share of year k's deaths that the life's law puts before time u."""
-        law = self.tables_of("death", life)[0].law
-        assert law  # the policy was rejected otherwise
         ages = self.policy[of_life("entry_age", life)] + self.k.astype(float)
-        return quotient(law_deaths(law, ages, times), law_deaths(law, ages, np.ones(1)), times)
+        shares = [
+            quotient(law_deaths(law, ages, times), law_deaths(law, ages, np.ones(1)), times)
+            for table in self.tables_of("death", life)
+            if (law := table.law)
+        ]
+        return np.where((self.k < self.policy["deferment"])[:, None], shares[0], shares[-1])
 
     def within(self, times: Array) -> Array:
         """[k, u, i, j]: the chance of state j at time u of year k, from state i at its start."""
@@ -129,21 +158,35 @@ class Chances:
         shares = np.zeros((self.n + 1, len(self.states)))
         for j, state in enumerate(self.states):
             if state.cause:
-                leads_here = self.keeps_guarantee(state.cause) == state.guaranteed
+                leads_here = self.keeps_guarantee == state.guaranteed
                 shares[:, j] = by_cause[:, self._causes.index(state.cause)] * leads_here
         return shares
 
-    def keeps_guarantee(self, cause: str) -> Array:
+    @property
+    def keeps_guarantee(self) -> Array:
         """By year: whether an exit leaves guaranteed payments. The annuity must have begun."""
         kept = (self.k >= self.policy["deferment"]) & (self.policy["guarantee_term"] > 0)
         return np.asarray(kept, dtype=float)
 
-    def reach(self, k: int) -> Array:
-        """[t, i, j]: v^t times the chance of state j on anniversary k + t, from state i on k."""
-        if k not in self._reach:
-            steps = accumulate(self.v * self.year[k:-1], np.dot, initial=np.eye(len(self.states)))
-            self._reach[k] = np.array(list(steps))
-        return self._reach[k]
+    def let_surrenders_take(self, shares: Array) -> None:
+        """By year, the share of the year-end reserve that a surrender takes with it."""
+        self.surrender_shares = shares
+        self._reach.clear()
+
+    def reach(self, k: int, surrender_values: bool = True) -> Array:
+        """[t, i, j]: v^t times the chance of state j on anniversary k + t, from state i on k.
+
+        A surrender takes a share of the value of all later payments. With `surrender_values`,
+        that share of those who surrender therefore counts as staying.
+        """
+        key = k, surrender_values and self.surrendered is not None
+        if key not in self._reach:
+            steps = self.v * self.year[k:-1]
+            if key[1]:
+                steps[:, 0, 0] += steps[:, 0, self.surrendered] * self.surrender_shares[k:-1]
+            reached = accumulate(steps, np.dot, initial=np.eye(len(self.states)))
+            self._reach[key] = np.array(list(reached))
+        return self._reach[key]
 
     def instalments(self, frequency: int) -> Array:
         """[k, i, j]: the value at k, in state i, of instalments of 1 a year paid in state j."""
@@ -154,7 +197,9 @@ class Chances:
     def _valued_instalments(self, frequency: int) -> Array:
         if self.basis.instalment_method == "two_term":
             late = (frequency - 1) / (2 * frequency)
-            return (1 - late) * np.eye(len(self.states)) + late * self.v * self.year
+            return (1 - late) * np.eye(len(self.states)) + late * self.v * self.within(np.ones(1))[
+                :, 0
+            ]
         times = np.arange(frequency) / frequency
         value: Array = np.einsum("u,kuij->kij", self.v**times / frequency, self.within(times))
         return value

@@ -109,7 +109,9 @@ def _amounts(
     count, size = again.facts["count"], again.size
     for column in columns:
         figure = float(figures.get(column, 0.0))
-        scale = 1.0 if column.endswith("_exits") else size**2 if column == "loss_variance" else size
+        scale = (
+            1.0 if column.endswith("_exits") else size * size if column == "loss_variance" else size
+        )
         yield Pair(column + of, row[column], count * figure, count * max(scale, abs(figure)))
 
 

@@ -1,7 +1,7 @@
 """What has happened to a policy by the valuation date, in order."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 from pipelines.recalculation.policy import Policy, Time
@@ -35,7 +35,7 @@ class History:
         self.years: int | None = policy["term"]
         events = [*self._first_deaths(), *self._paid_up(), *self._exit()]
         # The sort keeps this order among the events of one moment.
-        self.events = sorted(events, key=lambda event: (event.day, event.kind != "transition"))
+        self.events = sorted(events, key=lambda event: (event.day, event.effective))
         self.exit = next((event for event in events if event.is_exit), None)
         self.guarantee = next((x for x in events if x.target and states[x.target].guaranteed), None)
         if self.guarantee:
@@ -69,7 +69,7 @@ class History:
         day = self._happened("paid_up_date")
         if day is None:
             return []
-        effective = day
+        effective = self._before_premium(day)
         if self._policy.months(effective) >= self._last_premium():
             return []
         return [Event("paid_up", day, effective)]
@@ -78,19 +78,34 @@ class History:
         policy, day = self._policy, self._happened("exit_date")
         if day is None:
             return []
-        cause = policy["exit_cause"]
-        effective = day
+        cause, paid_up = policy["exit_cause"], (policy["paid_up_date"] or date.max) < day
+        stops_paying = cause in ("surrender", "lapse") and not paid_up
+        effective = self._before_premium(day) if stops_paying else day
         target = self._states.after_exit(cause)
         if target is None:
             return [Event("withdrawal", day, effective, cause)]
-        begun = self.time(effective).k - policy["deferment"]
-        if 0 <= begun < policy["guarantee_term"] and not policy["exit_amount"]:
+        if self._guarantee_goes_on(effective) and not policy.pays_surrender_value(cause):
             return [
                 Event("transition", day, effective, cause, self._states.after_exit(cause, True))
             ]
         return [Event("claim", day, effective, cause, target)]
 
+    def _guarantee_goes_on(self, day: date) -> bool:
+        """An amount paid commutes the guaranteed payments if it is a third of them, or more."""
+        policy, paid = self._policy, self._policy["exit_amount"]
+        left = 12 * (policy["deferment"] + policy["guarantee_term"]) - policy.months(day)
+        commuted = paid and 36 * paid >= policy["sum_assured"] * left
+        return bool(0 < left <= 12 * policy["guarantee_term"] and not commuted)
+
     def _last_premium(self) -> float:
         """The month in which the last instalment is due."""
         years = self._policy["premium_term"] or float("inf")
         return float(12 * years - 12 // self._policy["premium_frequency"])
+
+    def _before_premium(self, day: date) -> date:
+        """Whoever stops paying as from a due date does not pay that day's premium."""
+        policy = self._policy
+        months = policy.months(day)
+        is_due = policy.anniversary(months) == day and 0 < months <= self._last_premium()
+        is_due &= months % (12 // policy["premium_frequency"]) == 0
+        return day - timedelta(days=is_due)

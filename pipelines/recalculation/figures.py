@@ -42,7 +42,7 @@ def recalculate(
 class _Valuation:
     def __init__(self, policy: Policy, assumptions: Assumptions, period: Period) -> None:
         self.policy, self.period = policy, period
-        self.tariff = tariff = Tariff(policy, assumptions)
+        self.tariff = tariff = Tariff(policy, assumptions, period.opening)
         self.history = history = History(policy, tariff.states, period.closing)
         self.start = history.time(period.opening)
         self.end = history.time(history.exit.effective if history.exit else period.closing)
@@ -132,7 +132,7 @@ class _Valuation:
             x for due, x in cover.net.instalments(time.k, state) if due.role == "premium"
         )
         regular = (policy["premium_term"], frequency) != (1, 1)
-        death = on.states.after_exit("death", bool(on.keeps_guarantee("death")[time.k]))
+        death = on.states.after_exit("death", bool(on.keeps_guarantee[time.k]))
         at_risk = cover.net.at_risk(time.k, state)[death] * on.states[state].in_force
         now, later = (cover.net.variance(k, state) for k in (time.k, time.k + 1))
         return {
@@ -219,11 +219,11 @@ class _Valuation:
     def _size(self, state: int, figures: Figures) -> float:
         """A reserve near 0 is the difference of two large values, and is rounded as they are."""
         years = {0, self.start.k, self.end.k, self.end.k + 1} if self.active else {0}
-        legs = [
-            np.abs(benefits.on_anniversary(k)).max()
-            for benefits in (Reserve(on, x) for on, x in self.tariff.benefits.items())
-            for k in years
-        ]
+        legs = []
+        for on in self.tariff.benefits:
+            gross = self.as_issued.reserve("gross", on).payments
+            outgo = Reserve(on, (payment for payment in gross if payment.role != "premium"))
+            legs += [np.abs(outgo.on_anniversary(k)).max() for k in years]
         amounts = [
             abs(x) for name, x in figures.items() if not name.endswith(("_variance", "_exits"))
         ]

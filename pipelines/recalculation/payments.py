@@ -126,7 +126,8 @@ def refund(on: Chances, yearly: Array, paid: Array | float | None = None) -> lis
     if paid is None:
         paid = on.paid_before_exit(on.policy["premium_frequency"])
     earlier = np.cumsum(yearly, axis=0) - yearly
-    amounts = (earlier + yearly * paid) * (on.k + 1 >= first)[:, None]
+    last = on.policy["premium_refund_until_year"] or on.n
+    amounts = (earlier + yearly * paid) * ((on.k + 1 >= first) & (on.k < last))[:, None]
     on_death = amounts[:, :, None] * _on_exit(on, {"death": 1.0})
     return [Payment("refund", "benefit", on_death, "on_transition")]
 

@@ -64,6 +64,18 @@ class Policy:
         """A schedule or a mapping; None where there is none."""
         return json.loads(self[name]) if self[name] else None
 
+    def pays_surrender_value(self, cause: str | None) -> bool:
+        """Whether this cause pays the surrender value, and no multiple of the benefit."""
+        return cause == "surrender" and cause not in (self.listed("benefit_by_cause") or ())
+
+    def surrender_charge(self, time: Time, n: int) -> float:
+        """The share of the reserve that is kept, in a contract of n years."""
+        by_year = self.listed("surrender_charge_schedule") or [self["surrender_charge"]]
+        charge, at_end = by_year[min(time.k, len(by_year) - 1)], self["surrender_charge_at_end"]
+        if at_end is not None:
+            charge += (at_end - charge) * (time.k + time.s) / n
+        return float(charge)
+
     def anniversary(self, months: int) -> date:
         """So many months after issue."""
         return months_later(self["issue_date"], months)

@@ -49,10 +49,12 @@ def law_deaths(law: laws.Law, ages: Array, times: Array) -> Array:
 def table_rates(table: Table, entry_age: int, issue_year: int, from_year: int = 0) -> Array:
     """A life's rates by policy year from 0, up to the first rate of 1 or the last one known.
 
-    Years before `from_year` are not looked up, and hold 0.
+    Where the table has none for the years before `from_year`, those hold 0.
     """
     dated = table.improvement or table.by_calendar_year
-    return _table_rates(table, entry_age, issue_year if dated else 0, from_year)
+    life = (table, entry_age, issue_year if dated else 0)
+    rates = _table_rates(*life, 0)
+    return rates if len(rates) > from_year else _table_rates(*life, from_year)
 
 
 @lru_cache(maxsize=20_000)

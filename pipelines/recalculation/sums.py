@@ -45,6 +45,17 @@ class Reserve:
     def at_issue(self) -> float:
         return float(self.on_anniversary(0)[0])
 
+    def at_year_ends(self) -> Array:
+        """V_{k+1} in the first state, for each k."""
+        return np.array([*(self.on_anniversary(k)[0] for k in range(1, self.on.n + 1)), 0.0])
+
+    @cached_property
+    def _claims_and_surrenders(self) -> Array:
+        claims = self.claims.copy()
+        if self.on.surrendered is not None:
+            claims[:, 0, self.on.surrendered] += self.on.surrender_shares * self.at_year_ends()
+        return claims
+
     def instalments(self, k: int, state: int) -> list[tuple[Payment, float]]:
         """What year k pays in this state, each with its yearly amount."""
         regular = (x for x in self.payments if x.timing != "on_transition")
@@ -62,7 +73,7 @@ class Reserve:
     def at_risk(self, k: int, state: int) -> Array:
         """For each state that can follow: the claim and that state's reserve, less this one's."""
         later = self.on_anniversary(k + 1)
-        at_risk: Array = self.claims[k, state] + later - later[state]
+        at_risk: Array = self._claims_and_surrenders[k, state] + later - later[state]
         return at_risk
 
     def variance(self, k: int, state: int) -> float:
@@ -72,8 +83,9 @@ class Reserve:
         """
         on = self.on
         discount = on.v ** (on.k[k:] - k)
-        outgo = discount[:, None, None] * (self.due[k:, :, None] + on.v * self.claims[k:])
-        chance = on.reach(k)[:, state] / discount[:, None]
+        paid = self.due[k:, :, None] + on.v * self._claims_and_surrenders[k:]
+        outgo = discount[:, None, None] * paid
+        chance = on.reach(k, surrender_values=False)[:, state] / discount[:, None]
         expected = on.year[k:] * outgo
         added = np.einsum("ti,tij->tj", chance, expected)
         # The outgo before year t, on the paths that are in each state then.

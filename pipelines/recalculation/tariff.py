@@ -1,6 +1,7 @@
 """A policy's premiums, the payments that each reserving method counts, and what it is worth."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from pipelines.recalculation import payments as pay
 from pipelines.recalculation.chances import Chances
 from pipelines.recalculation.payments import Payment
-from pipelines.recalculation.policy import Policy, Time
+from pipelines.recalculation.policy import Policy, Time, year_end
 from pipelines.recalculation.rates import Array, quotient
 from pipelines.recalculation.states import states_of
 from pipelines.recalculation.sums import Reserve
@@ -16,32 +17,65 @@ from valuation.assumptions import Assumptions
 
 # Funds below this share of the sum assured are rounding, and buy no paid-up benefit.
 _NO_FUNDS = 1e-9
+# A reserve is negative only beyond this share of the sum assured, or of the benefits' value.
+_NO_RESERVE = 1e-12
 
 
 class Tariff:
-    """The contract as it was issued. Year k's premium is (level + k·step)·pattern."""
+    """The contract as it was issued. Year k's premium is (level + k·step)·pattern.
 
-    def __init__(self, policy: Policy, assumptions: Assumptions) -> None:
+    The reserving basis is read from the policy year of the `opening` date on.
+    """
+
+    def __init__(self, policy: Policy, assumptions: Assumptions, opening: date) -> None:
         self.policy, self._assumptions = policy, assumptions
         basis = assumptions.bases[policy["basis"]]
         self.states = states_of(policy, tuple(basis.causes()))
         self.on = self.reserved_on = Chances(policy, self.states, basis, assumptions.tables)
         if policy["reserve_basis"]:
             reserving = assumptions.bases[policy["reserve_basis"]]
-            self.reserved_on = Chances(policy, self.states, reserving, assumptions.tables)
+            first = policy.time(opening, policy["term"]).k
+            self.reserved_on = Chances(policy, self.states, reserving, assumptions.tables, first)
         self.patterns = {on: self._pattern(on) for on in {self.on, self.reserved_on}}
         self.benefits = {on: pay.benefits(on) for on in self.patterns}
-        self.net_level = self._level(self.benefits[self.on], with_costs=False)
+        self._settle_surrenders(self.on)
+        if self.reserved_on is not self.on:
+            self._settle_surrenders(self.reserved_on)
         self.gross_level = self._level(self._benefits_and_costs(), with_costs=True)
 
     def value(self, payments: list[Payment]) -> float:
         """At issue, on the premium basis."""
         return Reserve(self.on, payments).at_issue
 
+    def _settle_surrenders(self, on: Chances) -> None:
+        """Sets the net premium, and the years in which a surrender has a reserve to take.
+
+        Each depends on the other, so they are worked out in turn until neither changes.
+        """
+        shares = np.zeros(on.n + 1)
+        if on.surrendered is not None:
+            charges = [self.policy.surrender_charge(year_end(k), self.on.n) for k in range(on.n)]
+            shares[:-1] = 1 - np.array(charges)
+        has_value = np.ones(on.n + 1, dtype=bool)
+        for _ in on.k:
+            on.let_surrenders_take(shares * has_value)
+            if on is self.on:
+                self.net_level = self._level(self.benefits[on], with_costs=False)
+            if on.surrendered is None:
+                return
+            premiums = self.premiums(on, self.net_level)
+            payments = [*self.benefits[on], pay.premium(on, premiums), *pay.refund(on, premiums)]
+            later = Reserve(on, payments).at_year_ends()
+            benefits = Reserve(on, self.benefits[on]).at_year_ends()
+            found = later >= -_NO_RESERVE * np.maximum(benefits, self.policy["sum_assured"] or 1.0)
+            if (found == has_value).all():
+                return
+            has_value = found
+
     def _pattern(self, on: Chances) -> Array:
         policy = self.policy
         if policy["premium_pattern"] == "natural":
-            return self._natural(Chances(policy, self.states, self.on.basis, on.tables, on.n))
+            return self._natural(Chances(policy, self.states, self.on.basis, on.tables, n=on.n))
         growth = (1 + policy["premium_growth"]) ** on.k
         shape: Array = growth * pay.scheduled(policy, "premium_schedule", on.k)
         return shape[:, None] * pay.paying(on)
@@ -195,7 +229,8 @@ class Cover:
         policy = self.policy
         on_tariff = self.reserve(policy["reserve_method"], self.tariff.on).at(time, state)
         method = self.booked.at(time, state)
-        surrender = max(on_tariff + self._not_yet_borne(time), 0.0) * (1 - self._charge(time))
+        charge = policy.surrender_charge(time, self.tariff.on.n)
+        surrender = max(on_tariff + self._not_yet_borne(time), 0.0) * (1 - charge)
         floor = {"none": method, "zero": 0.0, "surrender_value": surrender}[policy["reserve_floor"]]
         return Values(on_tariff, method, surrender, max(method, floor))
 
@@ -203,14 +238,6 @@ class Cover:
         years = self.policy["zillmer_spread_years"]
         left = max(1 - (time.k + time.s) / years, 0.0) if years else 0.0
         return float(self.paying * self.tariff.financed * left)
-
-    def _charge(self, time: Time) -> float:
-        policy = self.policy
-        by_year = policy.listed("surrender_charge_schedule") or [policy["surrender_charge"]]
-        charge, at_end = by_year[min(time.k, len(by_year) - 1)], policy["surrender_charge_at_end"]
-        if at_end is not None:
-            charge += (at_end - charge) * (time.k + time.s) / self.tariff.on.n
-        return float(charge)
 
     def share_if_paid_up(self, time: Time, state: int) -> float:
         """The share of the benefits that the surrender value buys, with their gamma costs."""

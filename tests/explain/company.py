@@ -35,6 +35,24 @@ mu = 0.002
 law = "constant_force"
 mu = 0.06
 
+[tables.late]
+first_age = 44
+q = [0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.07, 1]
+
+[bases.late]
+mortality = "late"
+interest = 0.01
+
+[bases.retired]
+mortality = "old"
+mortality_in_payment = "late"
+interest = 0.02
+
+[bases.surrenders]
+mortality = "old"
+interest = 0.03
+decrements = { surrender = "lapse" }
+
 [products.ANY]
 """
 BASES = {

@@ -47,6 +47,23 @@ NAMED = {
     "accident": ENDOWMENT
     | DEATH
     | {"basis": "independent", "benefit_by_cause": "accident=2", "exit_cause": "accident"},
+    "due date": ENDOWMENT | {"paid_up_date": date(2025, 7, 1)},
+    "first day": ENDOWMENT
+    | {"issue_date": date(2020, 1, 1), "exit_date": date(2025, 1, 1), "exit_cause": "surrender"},
+    "last payment": ANNUITY
+    | DEATH
+    | {"guarantee_term": 8, "exit_amount": 40, "claims_paid": "immediate", "basis": "dependent"},
+    "refund, guarantee": ANNUITY
+    | DEATH
+    | {"guarantee_term": 6, "deferment": 2, "reserve_method": "gross", "claim_expense": 9}
+    | {"premium_refund_from_year": 1, "premium_refund_until_year": 5},
+    "by cause": ENDOWMENT
+    | COSTS
+    | {"basis": "surrenders", "reserve_method": "zillmer", "surrender_charge_at_end": 0.2}
+    | {"exit_date": MARCH, "exit_cause": "surrender"},
+    "negative": ENDOWMENT | {"basis": "surrenders", "kind": "term", "benefit_step": -90},
+    "retired": ANNUITY | {"basis": "retired", "deferment": 4},
+    "late table": ANNUITY | {"reserve_basis": "late"},
     "rejected": ENDOWMENT | {"sex": "X"},
     "lapsed": ENDOWMENT | DEATH | {"exit_cause": "lapse"},
     "spread": ENDOWMENT | COSTS | {"reserve_method": "gross", "gamma_timing": "spread"},

@@ -1,11 +1,12 @@
 import csv
 import re
 import shutil
+from dataclasses import replace
 from itertools import pairwise
 
-import polars as pl
 import pytest
 
+from pipelines.explain import stored
 from tests.explain.company import write_company
 from tests.explain.conftest import ENDOWMENT
 
@@ -117,7 +118,7 @@ def test_an_id_cannot_steer_the_terminal(explain):
         ("WIDOW", 'did you mean "widow"?'),
         ("' OR 1=1 (", 'its ids look like "007"'),
         ("\udcff", "not valid text"),
-        ("rejected", 'line 18, sex "X": basis "plain" has no table for "X"'),
+        ("rejected", 'line 26, sex "X": basis "plain" has no table for "X"'),
     ],
 )
 def test_an_unknown_or_rejected_policy_is_explained(explain, policy, words):
@@ -136,19 +137,35 @@ def test_an_earlier_run_is_explained_on_its_own_terms(lifeval, tmp_path):
         assert years[0]["death_benefit"] == amount
 
 
-def test_a_stored_figure_that_is_wrong_is_pointed_out(lifeval, store, tmp_path):
-    copy = shutil.copytree(store, tmp_path / "store", copy_function=shutil.copyfile)
-    (folder,) = (copy / "runs").iterdir()
-    part, manifest = folder / "policy_results/part-00000.parquet", folder / "manifest.json"
-    size = part.stat().st_size
-    pl.read_parquet(part).with_columns(pl.col("gain_risk") + 0.001).write_parquet(part)
-    changed = re.sub(rf'("size": ?){size}\b', rf"\g<1>{part.stat().st_size}", manifest.read_text())
-    manifest.write_text(changed)
-    outcome = lifeval("explain", "007", "--store", copy)
+def test_a_stored_figure_that_is_wrong_is_pointed_out(explain, monkeypatch):
+    find_policy = stored.find_policy
+
+    def wrongly(*arguments):
+        policy = find_policy(*arguments)
+        return replace(
+            policy, result=policy.result | {"gain_risk": policy.result["gain_risk"] + 0.001}
+        )
+
+    monkeypatch.setattr(stored, "find_policy", wrongly)
+    outcome = explain("007")
+    assert outcome.status == 1
     assert "gain_risk is stored as" in outcome.err
     assert "figures agree" not in outcome.out
 
-    part.write_bytes(bytes(part.stat().st_size))
-    outcome = lifeval("explain", "007", "--store", copy)
-    assert outcome.status == 2
-    assert "lifeval verify" in outcome.err
+
+def test_a_reserving_table_that_starts_late_leaves_the_early_years_empty(explain):
+    years = explain("late table", "--format", "json").rows
+    assert years[3]["booked_reserve"] is None
+    assert years[4]["booked_reserve"] > 0
+    assert "figures agree" in explain("late table").out
+
+
+def test_a_damaged_part_is_not_explained(lifeval, store, tmp_path):
+    copy = shutil.copytree(store, tmp_path / "store", copy_function=shutil.copyfile)
+    (part,) = copy.glob("runs/*/policy_results/part-00000.parquet")
+    content = bytearray(part.read_bytes())
+    content[len(content) // 2] ^= 1
+    part.write_bytes(content)
+    outcome = lifeval("explain", "007", "--store", copy, "--format", "json")
+    assert (outcome.status, outcome.out) == (1, "")
+    assert part.name in outcome.err

@@ -75,7 +75,7 @@ def test_nothing_is_booked_past_the_end_of_a_shorter_reserving_table(lifeval, ru
         ((*TERM, "term=5", "life_status=last_survivor"), "life_status=last_survivor: this status"),
         (TERM, "a term is required"),
         (("product=AMY", *TERM[1:]), 'product=AMY: the run file has no product "AMY"'),
-        (("kind=term", *TERM[3:]), "basis is required without a product: one of plain, nil"),
+        (("kind=term", *TERM[3:]), "basis is required without a product: one of late, retired"),
         ((), "give product=NAME (ANY) or kind=NAME"),
     ],
 )
@@ -83,3 +83,12 @@ def test_a_fault_names_the_term(lifeval, run_file, terms, words):
     outcome = lifeval("quote", run_file, *terms)
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+def test_a_refund_that_ends_with_the_deferment_is_quoted(lifeval, run_file):
+    """No death returns anything after the last year of the refund."""
+    terms = ("kind=annuity", "basis=plain", "sex=M", "entry_age=40", "sum_assured=1000")
+    terms += ("deferment=3", "premium_refund_from_year=1", "premium_refund_until_year=3")
+    years = lifeval("quote", run_file, *terms, "guarantee_term=5", "--format", "json").rows
+    refunds = [year["death_benefit"] / years[0]["premium"] for year in years[:5]]
+    assert refunds == pytest.approx([1, 2, 3, 0, 0])

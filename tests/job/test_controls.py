@@ -1,12 +1,14 @@
 """Each control must stop a run whose engine has been made to go wrong in its own way."""
 
 import math
+import re
 from dataclasses import replace
 
 import polars as pl
 import pytest
 
 from pipelines.job import loading, steps
+from tests.job.company import policy_rows
 
 VICTIM = pl.col("policy_id") == "SECRET-0003"
 
@@ -73,4 +75,38 @@ def test_a_sound_run_records_every_control_as_passed(company, run):
     company.configure("actual_expenses = 120")
     run()
     passed = {control.name for control in company.runs()[0].manifest.controls if control.passed}
-    assert passed >= {"rows", *(fault[0] for fault in FAULTS)}
+    guards = {"gain_by_source", "gain_by_part", "booked_gain_by_source"}
+    others = {"rows", "recalculation", "premium_split", "reserve_at_issue"}
+    assert passed >= others | {fault[0] for fault in FAULTS} - guards
+    assert not passed & guards
+
+
+@pytest.mark.parametrize("setting", ["", '[controls]\nrecalculate = "all"'])
+def test_a_wrong_figure_that_no_identity_holds_stops_the_run(company, run, monkeypatch, setting):
+    value_policies = steps.value_policies
+
+    def wrongly(*arguments):
+        valued = value_policies(*arguments)
+        return replace(valued, results=off(loss_variance=100)(valued.results))
+
+    monkeypatch.setattr(steps, "value_policies", wrongly)
+    company.configure(setting)
+    outcome = run()
+    assert outcome.status == 1
+    assert re.search(r"policy SECRET-0003: loss_variance is [\d.]+, recalculated \d", outcome.err)
+    assert not company.runs()
+    assert not company.leftovers()
+
+
+def test_the_sample_has_the_size_asked_for_on_any_batches(company, run):
+    def recalculation(size, batch):
+        company.configure(f"[controls]\nrecalculate = {size}\n[execution]\nbatch_rows = {batch}")
+        assert run("--force").status == 0
+        controls = company.runs()[-1].manifest.controls
+        return next(control for control in controls if control.name == "recalculation")
+
+    company.write_policies(policy_rows(90))
+    sample = recalculation(30, 1000)
+    assert 30 <= int(sample.detail.split(" of 90 policies")[0]) < 45
+    assert recalculation(30, 40) == sample
+    assert recalculation('"all"', 40).detail.startswith("All 90 policies were recalculated")

@@ -1,6 +1,7 @@
 """Puts the sheets of one stored policy together, and sets them beside the run's figures."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
@@ -56,7 +57,7 @@ class Model:
 def build_model(policy: StoredPolicy, rows: pl.DataFrame) -> Model:
     """`rows` are those that `explain` prints."""
     book, contract = Book(), policy.contract
-    sheets = _yearly_sheets(book, contract)
+    sheets = _yearly_sheets(book, contract, policy.run.manifest.opening_date)
     course = course_of(contract, policy.run.manifest.opening_date)
     dates = period = None
     if course:
@@ -79,8 +80,8 @@ def build_model(policy: StoredPolicy, rows: pl.DataFrame) -> Model:
     )
 
 
-def _yearly_sheets(book: Book, contract: Contract) -> dict[Standing, Sheets]:
-    bases, states = footings(contract), all_states(contract)
+def _yearly_sheets(book: Book, contract: Contract, opening: date) -> dict[Standing, Sheets]:
+    bases, states = footings(contract, opening), all_states(contract)
     policy_sheet(book, contract, bases)
     rates = [rates_sheet(book, contract, footing) for footing in bases]
     years: list[dict[int, Sheet]] = [{} for _ in bases]
@@ -104,11 +105,9 @@ def _yearly_sheets(book: Book, contract: Contract) -> dict[Standing, Sheets]:
             sheets[standing] = Sheets(rates[0], years[0][state], tariff, years[-1][state], booked)
 
     add_reserves(states, False)
-    living = contract.states.everybody
     for change in contract.changes:
-        living = change.after.state or living
         if not change.is_death:
-            moment = Moment("paid-up", change.effective, Standing(living))
+            moment = Moment("paid-up", change.effective, Standing(change.after.state))
             day = dates_sheet(book, "Paid-up date", contract, [moment], [sheets[moment.standing]])
             premium.links["then"] = (day, 0)
             label = "The share of the benefits that remains once paid-up"

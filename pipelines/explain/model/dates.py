@@ -67,7 +67,30 @@ def dates_sheet(
     floor = floors[contract["reserve_floor"]]
     sheet.define("booked_reserve", "With the floor", f"MAX(method_reserve, {floor})")
     _paid_up(sheet)
+    _on_exit(sheet, contract, moments)
     return sheet
+
+
+def _on_exit(sheet: Sheet, contract: Contract, moments: list[Moment]) -> None:
+    """What an exit or a death at a moment reads from its policy year."""
+    if not contract.exit and not contract.changes:
+        for name in ("claim_factor", "booked_claim_factor"):
+            sheet.constant(name, 1)
+        return
+    sheet.define("benefit", "Benefit on death", "tariff.share * AT(rates.death_benefit, k)")
+    pattern, steps = (
+        f"(AT(year.{part}_paid, k) + AT(year.{part}, k) * premiums_due)"
+        for part in ("pattern", "step")
+    )
+    refund = f"AT(year.refundable, k) * tariff.paying * (gross_level * {pattern} + {steps})"
+    sheet.define("refund", "Gross premiums that a death returns", refund)
+    for name, link in (("claim_factor", "year"), ("booked_claim_factor", "booked_year")):
+        label = "A claim of 1, valued at the year's end"
+        sheet.define(name, label, f"AT({link}.claim_factor, k)", "rate")
+    sheet.define("q", "Chance of an exit or a first death in the year", "AT(year.q, k)", "rate")
+    for number, cause in enumerate(contract.causes if len(contract.causes) > 1 else ()):
+        chance = [f"AT(year.exit_{number}, k)" if x.standing.state else "0" for x in moments]
+        sheet.define(f"q_{number}", f"Chance of exit by {cause}", chance, "rate")
 
 
 def ledger(link: str, kind: str) -> Ledger:

@@ -11,13 +11,18 @@ _DESCRIPTIONS = {column.name: column.description for column in POLICY_RESULTS}
 COUNTS = ("expected_exits", "actual_exits")
 
 
+def _exposed(course: Course, chance: str) -> str:
+    """A state that is left by a death is exposed to the year's end, as after a claim."""
+    return added(f"(1 - date_{place}.s) * date_{place}.{chance}" for place in course.deaths)
+
+
 class FiguresSheet:
     """A line named as a result column is that column. `issue` is the year sheet of all alive."""
 
     def __init__(self, book: Book, contract: Contract, issue: Sheet) -> None:
         note = (
             "For one policy. start. and end. are the first and last columns of Dates, and last. "
-            "is the last column of Period."
+            "is the last column of Period. exit. is the column of Dates at which an exit is paid."
         )
         self._contract = contract
         self.sheet = Sheet(book, "Figures", note)
@@ -51,10 +56,16 @@ class FiguresSheet:
         sheet.constant("stays", not matures and not contract.exit)
         sheet.constant("is_claim", course.is_claim)
         sheet.constant("surrenders", bool(contract.exit) and not course.is_claim)
+        # A claim that leaves guaranteed payments is made at the moment before they take over.
+        place = course.deaths[-1] if course.enters_guarantee else dates.size - 1
+        sheet.links["exit"] = (dates, place)
+        sheet.constant("pays_claim", course.is_claim or course.enters_guarantee)
         sheet.define("paid", "Paid on the exit", self._paid(course), keep=bool(contract.exit))
-        expense = "claim_expense" if contract["reserve_method"] == "gross" else "0"
+        provided = contract["reserve_method"] == "gross"
+        provided &= not contract.terms.pays_surrender_value(contract["exit_cause"])
+        expense = "claim_expense" if provided else "0"
         label = "The claim's expense, which the gross reserve had provided for"
-        sheet.define("released", label, f"is_claim * IF(paid > 0, {expense}, 0)")
+        sheet.define("released", label, f"pays_claim * IF(paid > 0, {expense}, 0)")
         for accounts in ACCOUNTS:
             self._events(course, accounts)
         self._net(course)
@@ -62,7 +73,7 @@ class FiguresSheet:
         sheet.give("expenses", f"{_DESCRIPTIONS['expenses']}, as the run shared them", [expenses])
         self._booked()
         if len(contract.causes) > 1:
-            self._by_cause()
+            self._by_cause(course)
         for name, identity in (("net", NET_IDENTITY), ("booked", BOOKED_IDENTITY)):
             terms = (f"{'+' if sign > 0 else '-'} {line}" for line, sign in identity.items())
             label = f"The {name} accounts' identity, which must come to 0"
@@ -70,26 +81,21 @@ class FiguresSheet:
 
     def _paid(self, course: Course) -> str:
         contract = self._contract
-        if not contract.exit:
+        if not contract.exit and not course.enters_guarantee:
             return "0"
         if contract["exit_amount"] is not None:
             return "exit_amount"
-        if not course.is_claim:
-            return "end.surrender_value" if contract["exit_cause"] == "surrender" else "0"
-        cause = contract.causes.index(contract["exit_cause"])
-        claim = f"tariff.share * AT(rates.death_benefit, end.k) * benefit_share_{cause}"
-        pattern, steps = (
-            f"(AT(year.{part}_paid, end.k) + AT(year.{part}, end.k) * end.premiums_due)"
-            for part in ("pattern", "step")
-        )
-        refund = f"AT(year.refundable, end.k) * tariff.paying * (gross_level * {pattern} + {steps})"
-        return claim if cause else f"{claim} + {refund}"
+        cause = contract["exit_cause"]
+        if cause not in contract.causes or contract.terms.pays_surrender_value(cause):
+            return "exit.surrender_value" if cause == "surrender" else "0"
+        claim = f"exit.benefit * benefit_share_{contract.causes.index(cause)}"
+        return f"{claim} + exit.refund" if cause == "death" else claim
 
     def _events(self, course: Course, accounts: str) -> None:
         """The strain of a claim and of first deaths, and what surrender or paid-up release."""
         sheet, words, own = self.sheet, ACCOUNTS[accounts][0], accounts
         claim = "paid" if own == "net" else "(paid + released)"
-        year = "year" if own == "net" else "booked_year"
+        factor = "exit.claim_factor" if own == "net" else "exit.booked_claim_factor"
         jumps: dict[bool, list[str]] = {True: [], False: []}
         delays = []
         for number, change in enumerate(course.changes):
@@ -107,13 +113,13 @@ class FiguresSheet:
             (
                 "delay",
                 "interest to the year's end on the claim and on J",
-                f"is_claim * {claim} * (AT({year}.claim_factor, end.k) - 1) + {added(delays)}",
+                f"pays_claim * {claim} * ({factor} - 1) + {added(delays)}",
             ),
             ("cut_off", "N_k - N_k(s), which the claim cuts off", f"is_claim * ({cut_off})"),
             (
                 "strain",
                 "the strain",
-                f"is_claim * ({claim} - last.{own}_next) + {own}_cut_off"
+                f"pays_claim * {claim} - is_claim * last.{own}_next + {own}_cut_off"
                 f" + {own}_jump + {own}_delay",
             ),
             (
@@ -125,7 +131,6 @@ class FiguresSheet:
             sheet.define(f"{own}_{name}", f"{words}: {label}", formula)
 
     def _net(self, course: Course) -> None:
-        deaths = sum(change.is_death for change in course.changes)
         self._results(
             opening_reserve="(1 - is_new) * start.net_reserve",
             premiums="SUM(period.premiums_due, period.net_premium)",
@@ -142,8 +147,8 @@ class FiguresSheet:
             gain_savings="gain_interest"
             " - (earned_rate - interest) * SUM(period.w, period.risk_premium)",
             gain_insurance="gain_interest + gain_risk - gain_savings",
-            expected_exits="SUM(period.w, period.q)",
-            actual_exits=f"is_claim + {deaths}",
+            expected_exits=f"SUM(period.w, period.q) + {_exposed(course, 'q')}",
+            actual_exits=f"is_claim + {len(course.deaths)}",
         )
 
     def _closing(self) -> None:
@@ -185,14 +190,17 @@ class FiguresSheet:
             " + gain_expenses - floor_change - new_business_strain",
         )
 
-    def _by_cause(self) -> None:
+    def _by_cause(self, course: Course) -> None:
         for number, cause in enumerate(self._contract.causes):
             own = int(cause == self._contract["exit_cause"])
             for name, formula in (
                 ("risk_premium", f"v * SUM(period.starts, period.claims_{number})"),
                 ("risk_cost", f"SUM(period.w, period.risk_cost_{number})"),
                 ("gain_risk", f"risk_cost_{number} - {own} * net_strain"),
-                ("expected_exits", f"SUM(period.w, period.q_{number})"),
+                (
+                    "expected_exits",
+                    f"SUM(period.w, period.q_{number}) + {_exposed(course, f'q_{number}')}",
+                ),
                 ("actual_exits", f"{own} * actual_exits"),
             ):
                 style: Style = "rate" if name in COUNTS else "money"

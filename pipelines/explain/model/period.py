@@ -7,6 +7,7 @@ from datetime import date
 from pipelines.explain.contract import Change, Contract, Standing
 from pipelines.explain.model.dates import Moment, Sheets, ledger, links_to
 from pipelines.explain.model.sheet import Book, Sheet, added
+from pipelines.explain.states import ENDED
 
 # Each set of accounts, with its words and the link to its reserves.
 ACCOUNTS = {"net": ("Net", "tariff"), "method": ("Booked", "booked")}
@@ -19,6 +20,15 @@ class Course:
     moments: list[Moment]
     changes: list[Change]
     is_claim: bool
+
+    @property
+    def deaths(self) -> list[int]:
+        """The moments just before each death that leaves something to pay."""
+        return [2 * j + 1 for j, change in enumerate(self.changes) if change.is_death]
+
+    @property
+    def enters_guarantee(self) -> bool:
+        return any(change.after.state == ENDED for change in self.changes)
 
 
 def course_of(contract: Contract, opening: date) -> Course | None:

@@ -17,6 +17,8 @@ def rates_sheet(book: Book, contract: Contract, footing: Footing) -> Sheet:
         f"Year k runs from anniversary k to k+1. The rates are those of basis {footing.name}, "
         "after any selection and improvement."
     )
+    if not footing.prices:
+        note += " Years before the period for which its table has no rate hold 0, and are not used."
     sheet = Sheet(book, f"{footing.title}Rates", note, footing.n + 1, prefix=footing.prefix)
     sheet.give("k", "Anniversary", range(sheet.size), "whole", changeable=False)
     for life in contract.lives:
@@ -25,7 +27,20 @@ def rates_sheet(book: Book, contract: Contract, footing: Footing) -> Sheet:
         sheet.give(f"age_{life}", f"Age of life {life}", ages, "whole", changeable=False)
         _life(sheet, contract, footing, life)
     _amounts(sheet, contract)
+    if contract.surrender_cause is not None:
+        _surrenders(sheet, contract, footing)
     return sheet
+
+
+def _surrenders(sheet: Sheet, contract: Contract, footing: Footing) -> None:
+    """Which reserves are negative is an input, since the reserves themselves depend on it."""
+    label = "0 where a surrender takes nothing, as where the net reserve V_k+1 is negative"
+    sheet.give("has_value", label, footing.rates.surrender_shares != 0, "whole")
+    charge = "charge"
+    if contract["surrender_charge_at_end"] is not None:
+        charge += " + (surrender_charge_at_end - charge) * (k + 1) / tariff_years"
+    label = "The share of V_k+1 that a surrender takes"
+    sheet.define("surrender_share", label, f"has_value * (1 - ({charge}))", "rate")
 
 
 def _life(sheet: Sheet, contract: Contract, footing: Footing, life: int) -> None:

@@ -164,6 +164,8 @@ def _risk(sheet: Sheet, contract: Contract, state: int) -> None:
     sheet.constant("at_risk_exit_0", 0)
     for way in moves:
         claim = "0" if way.cause is None else f"share * year.claim_{way.cause}"
+        if way.cause is not None and way.cause == contract.surrender_cause:
+            claim = "year.surrender_share * NEXT(net_reserve)"
         refund = _refund("net_level" if way.cause == 0 else "")
         at_risk = f"{claim} + {refund} + {way.after('net_reserve')} - NEXT(net_reserve)"
         sheet.define(f"at_risk_{way.chance}", f"Amount at risk on {way.words}", at_risk)
@@ -175,6 +177,6 @@ def _risk(sheet: Sheet, contract: Contract, state: int) -> None:
         "v * NEXT(net_reserve) - net_reserve + share * (year.benefits - year.claims_value)",
     )
     squares = added(f"year.{way.chance} * at_risk_{way.chance} ** 2" for way in moves)
-    later = carried(contract, state, "variance", "year.")
+    later = carried(contract, state, "variance", "year.", stay="p")
     variance = f"v ** 2 * {squares} - risk_premium ** 2 + v * {later}"
     sheet.define("variance", "Variance of the future loss", variance)

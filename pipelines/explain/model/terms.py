@@ -1,17 +1,19 @@
 """The sheet Policy: the contract's terms and the bases' settings, as defined names."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from pipelines.explain.contract import Contract
 from pipelines.explain.model.formula import Style
 from pipelines.explain.model.sheet import Book, Sheet, added
 from pipelines.explain.states import who
 from pipelines.recalculation.chances import Chances
+from pipelines.recalculation.tariff import Tariff
 from schemas.basis import Basis
 from schemas.terms import MAX_AMOUNT, TERMS
 
 _YEARS = ("deferment", "premium_term", "guarantee_term", "premium_refund_from_year")
-_FIXED = (*_YEARS, "zillmer_spread_years", "issue_date")
+_FIXED = (*_YEARS, "premium_refund_until_year", "zillmer_spread_years", "issue_date")
 _UNUSED = ("policy_fee", "premium_tax", "office_premium")
 
 
@@ -35,15 +37,18 @@ class Footing:
         return not self.prefix
 
 
-def footings(contract: Contract) -> list[Footing]:
+def footings(contract: Contract, opening: date) -> list[Footing]:
     """The premium basis, and the reserving basis if there is one."""
-    found = []
-    for role, prefix, title in (("basis", "", ""), ("reserve_basis", "reserving_", "Booked ")):
-        if (name := contract[role]) is not None:
-            basis, tables = contract.assumptions.bases[name], contract.assumptions.tables
-            rates = Chances(contract.terms, contract.named_states, basis, tables)
-            found.append(Footing(name, basis, rates, prefix, title))
-    return found
+    tariff = Tariff(contract.terms, contract.assumptions, opening)
+    roles = (
+        ("basis", tariff.on, "", ""),
+        ("reserve_basis", tariff.reserved_on, "reserving_", "Booked "),
+    )
+    return [
+        Footing(contract[role], rates.basis, rates, prefix, title)
+        for role, rates, prefix, title in roles
+        if contract[role] is not None
+    ]
 
 
 def policy_sheet(book: Book, contract: Contract, bases: list[Footing]) -> Sheet:
@@ -106,6 +111,8 @@ def _basis(sheet: Sheet, contract: Contract, footing: Footing) -> None:
         sheet.give(f"{own}basis_factor", f"Multiplies q {of}", [basis.mortality_factor], "rate")
     years = "Years to the end of the contract, or of the table"
     sheet.give(f"{own}n", years, [footing.n], "whole", changeable=False)
+    if footing.prices:
+        sheet.define("tariff_years", "", "n")
     premium_years = f"MIN(premium_term, {own}n)" if contract["premium_term"] else f"{own}n"
     sheet.define(f"{own}premium_years", "Years of premiums", premium_years, "whole")
     sheet.define(f"{own}v", "The discount for a year", f"1 / (1 + {i})", "rate")

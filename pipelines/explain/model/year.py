@@ -40,15 +40,18 @@ def ways(contract: Contract, state: int) -> list[Way]:
     after = ENDED if contract["guarantee_term"] else None
     survivors = [part for part in subsets(state)[:-1] if contract.states.in_force[part]]
     return [
-        *(Way(f"exit_{j}", f"exit by {x}", j, after) for j, x in enumerate(contract.causes)),
+        *(
+            Way(f"exit_{j}", f"exit by {x}", j, None if j == contract.surrender_cause else after)
+            for j, x in enumerate(contract.causes)
+        ),
         *(Way(f"to_{part}", f"a move to {who(part)}", None, part) for part in survivors),
     ]
 
 
-def carried(contract: Contract, state: int, name: str, via: str = "") -> str:
+def carried(contract: Contract, state: int, name: str, via: str = "", stay: str = "kept") -> str:
     """The recursion's last term: next year's value in each state, by its chance, discounted."""
     moved = (f"{via}{way.chance} * {way.after(name)}" for way in ways(contract, state))
-    return f"v * ({via}p * NEXT({name}) + {added(moved)})"
+    return f"v * ({via}{stay} * NEXT({name}) + {added(moved)})"
 
 
 def state_title(contract: Contract, state: int) -> str:
@@ -125,6 +128,11 @@ class YearSheet:
         sheet.define("exits", "Chance of any exit", added(x.chance for x in self._exits), "rate")
         sheet.define("q", "Chance of any change", added(x.chance for x in self._ways), "rate")
         sheet.define("p", "Chance of no change", self._left(self._state, 1), "rate")
+        surrender = self._contract.surrender_cause if self._ways else None
+        taken = "0" if surrender is None else "rates.surrender_share"
+        sheet.define("surrender_share", "The share of V_k+1 that a surrender takes", taken, "rate")
+        kept = "p" if surrender is None else f"p + exit_{surrender} * surrender_share"
+        sheet.define("kept", "p, and the surrenders times their share", kept, "rate")
 
     def _claims(self) -> None:
         sheet = self.sheet
@@ -223,7 +231,9 @@ class YearSheet:
         sheet.define("pattern", "The year's premium for a level of 1", f"pays * {pattern}", "rate")
         sheet.define("step", "The steps in the year's premium", "pattern * k * premium_step")
         refunds = contract["premium_refund_from_year"] is not None
-        refundable = "IF(k + 1 >= premium_refund_from_year, 1, 0)" if refunds else "0"
+        last = "MIN(premium_refund_until_year, n)" if contract["premium_refund_until_year"] else "n"
+        refundable = f"IF(AND(k + 1 >= premium_refund_from_year, k < {last}), 1, 0)"
+        refundable = refundable if refunds else "0"
         sheet.define("refundable", "1 where death returns the premiums", refundable, "whole")
         share = f"({self._weight('premium', pays, m, '1')} - (1 - exits)) / exits"
         share = f"IF(exits > {_NEGLIGIBLE}, {share}, 1)" if refunds and m > 1 else "1"

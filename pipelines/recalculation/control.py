@@ -1,0 +1,60 @@
+"""The control "recalculation": each partition sets policies aside, and the run compares them."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+
+import polars as pl
+
+from pipelines.recalculation.compare import TOLERANCE, Comparison, Views
+from pipelines.recalculation.sample import choose
+from schemas.manifest import Control
+
+NAME = "recalculation"
+_VIEWS = [field.name for field in fields(Views)]
+
+
+def sample_of(views: Views, size: int) -> Views:
+    rows = choose(views.policies, views.results, views.premium_differences["policy_id"], size)
+    results = views.results[rows]
+    chosen = pl.col("policy_id").is_in(results["policy_id"].implode())
+    others = (views.causes.filter(chosen), views.premium_differences.filter(chosen))
+    return Views(views.policies[rows], results, *others)
+
+
+def _file(scratch: Path, view: str, part: int) -> Path:
+    return scratch / NAME / f"{view}-{part}.arrow"
+
+
+def set_aside(scratch: Path, part: int, views: Views, size: int) -> None:
+    """Keeps a partition's own sample, which holds all its policies of the book's sample."""
+    (scratch / NAME).mkdir(exist_ok=True)
+    sample = sample_of(views, size)
+    for view in _VIEWS:
+        # Categories would bring every value of the partition with them.
+        rows: pl.DataFrame = getattr(sample, view)
+        _file(scratch, view, part).write_bytes(
+            rows.cast({pl.Categorical: pl.String}).write_ipc(None).getvalue()
+        )
+
+
+def book_sample(scratch: Path, parts: Iterable[int], size: int) -> Views:
+    """The sample of the whole book, in the order of its rows."""
+    read = [[pl.read_ipc(_file(scratch, view, x).read_bytes()) for view in _VIEWS] for x in parts]
+    joined = (pl.concat(frames, how="diagonal_relaxed") for frames in zip(*read, strict=True))
+    return sample_of(Views(*joined), size)
+
+
+def control_of(found: Comparison, rows: int) -> Control:
+    """`rows` is the number of the book's rows that were valued."""
+    which = f"All {rows:,}" if found.policies == rows else f"{found.policies:,} of {rows:,}"
+    done = "The one policy was" if rows == 1 else f"{which} policies were"
+    detail = f"{done} recalculated by forward sums; "
+    if found.differ:
+        detail += f"{found.differ:,} of them came out otherwise. The first is {found.first}"
+    else:
+        detail += (
+            f"the largest difference is {found.largest:.1e} of a policy's size, "
+            f"and {TOLERANCE:.0e} is allowed"
+        )
+    return Control(name=NAME, passed=not found.differ, residual=found.largest, detail=detail)

@@ -1,0 +1,149 @@
+"""Which policies are recalculated.
+
+Each policy has a rank that follows from its id, and every choice is of the lowest rank among
+policies of some kind. So choosing again among each partition's choices gives the book's sample,
+however the book was cut.
+"""
+
+import numpy as np
+import polars as pl
+
+from schemas.results import POLICY_RESULTS
+from schemas.terms import MAX_LIVES, TERMS
+
+# Policies taken by rank alone, unless the run file gives a number.
+DEFAULT_SIZE = 10
+# The largest reserves that are taken, net and booked.
+_LARGEST = 3
+# Ids hashed at once: few enough to stay in the processor's cache.
+_BLOCK = 65_536
+
+ROW, RANK = pl.col("_row"), pl.col("_rank")
+STATUS, YEAR = pl.col("status"), pl.col("policy_year")
+IN_FORCE, NEW, CLAIMED = STATUS == "in_force", pl.col("new_business"), pl.col("actual_exits") > 0
+DIED, SURRENDERED = STATUS == "death", STATUS == "surrender"
+
+
+def _shows(column: str) -> pl.Expr:
+    return (pl.col(column) > 0.005) | (pl.col(column) < -0.005)
+
+
+_PAYING, _HAS_VALUE = IN_FORCE & _shows("premiums"), _shows("surrender_value")
+_RELEASED = _shows("gain_surrender")
+# Where a term has an effect in the period. Any other term has one while the policy is in force.
+_EFFECTS: dict[str, tuple[pl.Expr, ...]] = {
+    "kind": (IN_FORCE, NEW, DIED, STATUS.is_in(["matured", "expired"])),
+    "deferment": (
+        IN_FORCE & (pl.col("deferment") >= YEAR),
+        IN_FORCE & (pl.col("deferment") < YEAR),
+    ),
+    "premium_frequency": (_PAYING, CLAIMED & _shows("premiums")),
+    "annuity_frequency": (IN_FORCE & _shows("benefits"), CLAIMED & _shows("benefits")),
+    "annuity_timing": (IN_FORCE & _shows("benefits"),),
+    "claims_paid": (IN_FORCE & _shows("amount_at_risk"), CLAIMED & _shows("benefits")),
+    "benefit_by_cause": (IN_FORCE, CLAIMED & ~DIED),
+    "guarantee_term": (IN_FORCE, DIED & _shows("reserve"), STATUS == "in_guarantee"),
+    "premium_refund_from_year": (IN_FORCE, DIED),
+    "life_status": (IN_FORCE, CLAIMED),
+    "claim_expense": (IN_FORCE, CLAIMED & _shows("benefits")),
+    "reserve_method": (_PAYING, NEW, CLAIMED, SURRENDERED),
+    "reserve_basis": (IN_FORCE, NEW, CLAIMED),
+    "reserve_floor": (_shows("floor_effect"), pl.col("booked_reserve") < 0),
+    "surrender_charge": (_HAS_VALUE, SURRENDERED),
+    "surrender_charge_schedule": (_HAS_VALUE,),
+    "surrender_charge_at_end": (_HAS_VALUE,),
+    "zillmer_spread_years": (_HAS_VALUE & (pl.col("zillmer_spread_years") >= YEAR),),
+    "paid_up_date": (IN_FORCE & _shows("reserve"), IN_FORCE & _RELEASED, _PAYING),
+    "exit_cause": (~IN_FORCE & (STATUS != "ended_earlier"),),
+    "exit_amount": (~IN_FORCE & (STATUS != "ended_earlier"),),
+    "office_premium": (_PAYING, pl.col("_listed")),
+    **{f"death_date_{n}": (IN_FORCE & CLAIMED,) for n in range(1, MAX_LIVES + 1)},
+}
+# Each value of these is a case of its own. Of any other term, being given is the case.
+_BY_VALUE = {"product", "basis", "reserve_basis", "life_status", "exit_cause", "sex"}
+_BY_VALUE |= {name for name, term in TERMS.items() if term.choices}
+_AMOUNTS = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
+
+
+def id_hashes(ids: pl.Series) -> pl.Series:
+    """A number below 2^63 from the bytes of each id. It is ours, so no library can change it."""
+    return pl.concat(_hashes(ids.slice(start, _BLOCK)) for start in range(0, len(ids), _BLOCK))
+
+
+def _hashes(ids: pl.Series) -> pl.Series:
+    lengths = ids.str.len_bytes().to_numpy().astype(np.int64)
+    text = ids.str.join("").cast(pl.Binary).item() + bytes(8)
+    words = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))
+    first_bytes = np.array([256**n - 1 for n in range(9)], dtype=np.uint64)
+
+    def mixed(hashes: np.ndarray, starts: np.ndarray, left: np.ndarray) -> np.ndarray:
+        """Takes in eight bytes at a time, with the constants of the generator SplitMix64."""
+        hashes ^= words[starts] & first_bytes.take(left, mode="clip")
+        hashes *= np.uint64(0xBF58476D1CE4E5B9)
+        hashes ^= hashes >> np.uint64(31)
+        hashes *= np.uint64(0x94D049BB133111EB)
+        return hashes
+
+    starts = np.cumsum(lengths) - lengths
+    hashes = mixed(lengths.astype(np.uint64), starts, lengths)
+    for done in range(8, int(lengths.max()), 8):
+        rows = slice(None) if lengths.min() > done else np.flatnonzero(lengths > done)
+        hashes[rows] = mixed(hashes[rows], starts[rows] + done, lengths[rows] - done)
+    return pl.Series(hashes >> np.uint64(1))
+
+
+def choose(
+    policies: pl.DataFrame, results: pl.DataFrame, listed: pl.Series, size: int
+) -> pl.Series:
+    """The rows of the sample. `listed` holds the ids in `premium_differences`."""
+    terms = [name for name in policies.columns if name in TERMS]
+    # A policy whose figures are all 0 shows nothing, so it ranks after every other.
+    idle = (STATUS == "ended_earlier") | (STATUS == "not_yet_issued") | (pl.col("sum_assured") == 0)
+    hashes = pl.lit(id_hashes(results["policy_id"]).rechunk())
+    book = results.hstack(policies.select(x for x in terms if x not in results)).with_columns(
+        _row=pl.row_index(),
+        _rank=pl.when(idle).then(hashes + pl.lit(2**63, pl.UInt64)).otherwise(hashes),
+        _listed=pl.col("policy_id").is_in(listed.implode()) if len(listed) else False,
+    )
+    # Most cases have a policy among the first few thousand ranks, which spares a search of all.
+    limit = pl.lit(2**63 // book.height * min(book.height, 2000), pl.UInt64)
+    few = book[book.select((limit > RANK).arg_true()).to_series()]
+    cases = _cases(book, terms)
+    preferred = _lowest(book, few, [case & effect for case, effects in cases for effect in effects])
+    rows, bare = [], []
+    for case, effects in cases:
+        found = [row for _ in effects if (row := preferred.pop(0)) is not None]
+        rows += found
+        bare += [] if found else [case]
+    rows += [row for row in _lowest(book, few, bare) if row is not None]
+    rows.extend((few if few.height >= size else book).select(ROW.bottom_k_by(RANK, size))["_row"])
+    for name in ("reserve", "booked_reserve"):
+        # The largest of a few rows are a floor for the largest of all, which spares a sort.
+        floor = few[name].top_k(_LARGEST).min() if few.height >= _LARGEST else -np.inf
+        large = book.select(name, RANK, ROW).filter(pl.col(name) >= floor)
+        rows.extend(large.top_k(_LARGEST, by=[name, RANK], reverse=[False, True])["_row"])
+    return pl.Series(sorted(set(rows)), dtype=pl.UInt32)
+
+
+def _cases(book: pl.DataFrame, terms: list[str]) -> list[tuple[pl.Expr, tuple[pl.Expr, ...]]]:
+    """Each kind of policy that the sample must hold, with the circumstances that are preferred."""
+    cases: list[tuple[pl.Expr, tuple[pl.Expr, ...]]] = [(_shows(x), ()) for x in _AMOUNTS]
+    cases += [(status == STATUS, ()) for status in book["status"].unique()]
+    for name in terms:
+        term, default = pl.col(name), TERMS[name].default
+        if name in _BY_VALUE:
+            given = [term == value for value in book[name].unique().drop_nulls()]
+        else:
+            given = [term.is_not_null() if default is None else term != default]
+        cases += [(case, _EFFECTS.get(name, (IN_FORCE,))) for case in given]
+    return cases
+
+
+def _lowest(book: pl.DataFrame, few: pl.DataFrame, cases: list[pl.Expr]) -> list[int | None]:
+    """The row of each case's lowest rank, or None where the book has no such policy."""
+    found: dict[str, int | None] = {str(place): None for place in range(len(cases))}
+    for rows in (few, book):
+        if wanted := {name: cases[int(name)] for name, row in found.items() if row is None}:
+            first = {name: ROW.filter(x).min_by(RANK.filter(x)) for name, x in wanted.items()}
+            found |= rows.select(**first).row(0, named=True)
+    return list(found.values())
