@@ -62,7 +62,7 @@ _EFFECTS: dict[str, tuple[pl.Expr, ...]] = {
 # Each value of these is a case of its own. Of any other term, being given is the case.
 _BY_VALUE = {"product", "basis", "reserve_basis", "life_status", "exit_cause", "sex"}
 _BY_VALUE |= {name for name, term in TERMS.items() if term.choices}
-_AMOUNTS = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
+_FIGURES = [_shows(column.name) for column in POLICY_RESULTS if column.dtype == pl.Float64]
 
 
 def id_hashes(ids: pl.Series) -> pl.Series:
@@ -127,7 +127,7 @@ def choose(
 
 def _cases(book: pl.DataFrame, terms: list[str]) -> list[tuple[pl.Expr, tuple[pl.Expr, ...]]]:
     """Each kind of policy that the sample must hold, with the circumstances that are preferred."""
-    cases: list[tuple[pl.Expr, tuple[pl.Expr, ...]]] = [(_shows(x), ()) for x in _AMOUNTS]
+    cases: list[tuple[pl.Expr, tuple[pl.Expr, ...]]] = [(shows, ()) for shows in _FIGURES]
     cases += [(status == STATUS, ()) for status in book["status"].unique()]
     for name in terms:
         term, default = pl.col(name), TERMS[name].default
@@ -141,9 +141,12 @@ def _cases(book: pl.DataFrame, terms: list[str]) -> list[tuple[pl.Expr, tuple[pl
 
 def _lowest(book: pl.DataFrame, few: pl.DataFrame, cases: list[pl.Expr]) -> list[int | None]:
     """The row of each case's lowest rank, or None where the book has no such policy."""
-    found: dict[str, int | None] = {str(place): None for place in range(len(cases))}
+    found: list[int | None] = [None] * len(cases)
     for rows in (few, book):
-        if wanted := {name: cases[int(name)] for name, row in found.items() if row is None}:
-            first = {name: ROW.filter(x).min_by(RANK.filter(x)) for name, x in wanted.items()}
-            found |= rows.select(**first).row(0, named=True)
-    return list(found.values())
+        wanted = {str(place): case for place, case in enumerate(cases) if found[place] is None}
+        ranks, numbers = rows["_rank"].to_numpy(), rows["_row"].to_numpy()
+        for holds in rows.select(**wanted):
+            if holds.any():
+                places = holds.arg_true().to_numpy()
+                found[int(holds.name)] = int(numbers[places[ranks[places].argmin()]])
+    return found
