@@ -54,7 +54,7 @@ def test_each_wrong_figure_is_named(book, view, column):
     ordinary = book.policies.filter(pl.col("sum_assured").is_between(1000, 1e6), count=1)
     name = getattr(rows_of(book, ordinary["policy_id"]), view)["policy_id"][0]
     one = rows_of(book, [name])
-    spoiled = replace(one, **{view: getattr(one, view).with_columns(2 * pl.col(column) + 1)})
+    spoiled = replace(one, **{view: getattr(one, view).with_columns(pl.col(column) * 2 + 1)})
     found = compare(spoiled, ASSUMPTIONS, YEAR, EXPENSES)
     assert found.first.startswith(f"policy {name}: {column}")
     assert f"is {getattr(spoiled, view)[column][0]!r}, recalculated" in found.first
