@@ -51,7 +51,7 @@ VIEWS = {
     [(view, x.name) for view, columns in VIEWS.items() for x in columns if x.dtype.is_numeric()],
 )
 def test_each_wrong_figure_is_named(book, view, column):
-    ordinary = book.policies.filter(pl.col("sum_assured").is_between(1000, 1e6), count=1)
+    ordinary = book.results.filter(pl.col("loss_variance") > 1e6, pl.col("sum_assured") < 1e6)
     name = getattr(rows_of(book, ordinary["policy_id"]), view)["policy_id"][0]
     one = rows_of(book, [name])
     spoiled = replace(one, **{view: getattr(one, view).with_columns(pl.col(column) * 2 + 1)})
