@@ -12,6 +12,7 @@ from schemas.policy_source import PolicySource
 from schemas.product import Product
 from schemas.section import Section
 from schemas.table_source import TableSource
+from schemas.terms import TERMS
 
 Amount = Annotated[float, Field(ge=0, strict=True)]
 
@@ -67,6 +68,7 @@ class Controls(Section):
 class RunFile(Section):
     """The whole run file."""
 
+    edition: Literal[1, 2] = 1
     valuation_date: date
     period_start: date | None = None
     currency: str = ""
@@ -111,6 +113,12 @@ class RunFile(Section):
             for name, product in self.products.items()
             for key in ("basis", "reserve_basis")
             if key in product and product[key] not in self.bases
+        ]
+        faults += [
+            f"products.{name}: {key} needs edition = {TERMS[key].edition}, at the top of the file"
+            for name, product in self.products.items()
+            for key in product
+            if TERMS[key].edition > self.edition
         ]
         if isinstance(self.actual_expenses, dict):
             faults += [

@@ -31,6 +31,7 @@ class Term:
     minimum: float | None = None
     maximum: float | None = None
     role: Role = "label"
+    edition: int = 1  # the first in which a heading of this name is the term
 
     @property
     def is_amount(self) -> bool:
@@ -49,6 +50,10 @@ def _choice(name: str, description: str, *choices: str) -> Term:
 
 def _years(name: str, description: str, default: int | None = None, minimum: int = 0) -> Term:
     return Term(name, "whole", description, default, minimum=minimum, maximum=MAX_YEARS)
+
+
+def _months(name: str, description: str) -> Term:
+    return Term(name, "whole", description, minimum=1, maximum=12 * MAX_YEARS)
 
 
 def _frequency(name: str, description: str) -> Term:
@@ -96,7 +101,7 @@ def _life(life: int) -> tuple[Term, ...]:
 KINDS = ("whole_life", "term", "pure_endowment", "endowment", "annuity")
 
 # fmt: off
-# In the order of the view policies, so a new term goes last.
+# In the order of the view policies, so a new term goes last, in the latest edition.
 _TERMS = (
     *_with_role("label",
     Term("policy_id", "text", "Unique text; leading zeros are kept"),
@@ -195,9 +200,59 @@ _TERMS = (
            minimum=1),
     ),
 )
+
+_SECOND_EDITION = (
+    *_with_role("label",
+        Term("cover", "text", "The part of the policy: empty, or the name of a rider or increase"),
+        Term("insured_id", "text", "Ties the policies of one life; if empty, policy_id"),
+        Term("policy_status", "text", "in_force, paid_up or a cause; must agree with the dates"),
+    ),
+    *_with_role("payment",
+        _months("term_months", "The term in months"),
+        _months("premium_term_months", "The premium term in months"),
+        Term("loan_rate", "number", "Yearly rate of the loan whose balance a death pays",
+             minimum=0, maximum=0.99),
+    ),
+    *_with_role("cost",
+        _amount("valuation_premium", "The yearly net premium to value on, for one policy", None),
+        _choice("gross_premium_from", "office: the gross premium is office_premium, less fee and "
+                "tax", "tariff", "office"),
+        _share("paid_up_charge", "Share of the reserve that is kept on making a policy paid-up",
+               None),
+    ),
+    *_with_role("event",
+        Term("altered_on", "date", "The day from which this row's terms hold"),
+        Term("earlier_terms", "text", "The terms before altered_on, as JSON; made by the job"),
+        _amount("paid_up_sum", "The sum that was granted on paid_up_date, for one policy", None),
+        _amount("surrender_value", "The system's value at the valuation date, for one policy",
+                None),
+        _amount("opening_surrender_value", "The same on the day before the period", None),
+        Term("paid_to_date", "date", "The due date of the first premium that is not paid"),
+        Term("paid_date", "date", "The day on which the claim, surrender or maturity was paid"),
+    ),
+)
 # fmt: on
 
-TERMS: dict[str, Term] = {term.name: term for term in _TERMS}
+EDITION = 2
+TERMS: dict[str, Term] = {term.name: term for term in _TERMS} | {
+    term.name: replace(term, edition=2) for term in _SECOND_EDITION
+}
+
+
+def terms_of(edition: int) -> dict[str, Term]:
+    """The terms of an edition. A column with the name of a later one's is the user's own text."""
+    return {name: term for name, term in TERMS.items() if term.edition <= edition}
+
+
+# What an alteration can change. The other terms are those of the cover as a whole.
+ALTERABLE = (
+    *(x.name for x in TERMS.values() if x.role == "payment" and not x.name.startswith("annuity_")),
+    *("annuity_frequency", "annuity_timing", "mortality_factor"),
+    *("alpha_sum", "alpha_premium_sum", "alpha_first_premium", "alpha_policy", "beta"),
+    *("beta_timing", "gamma_sum", "gamma_policy", "gamma_timing", "claim_expense"),
+    *("surrender_charge", "surrender_charge_schedule", "surrender_charge_at_end", "paid_up_charge"),
+    *("policy_fee", "premium_tax", "office_premium", "valuation_premium", "gross_premium_from"),
+)
 
 # Where a row came from. Readers put these before the terms; `line` is the line of a text file,
 # the row of a sheet, or the row number from 1 of a Parquet file or query.

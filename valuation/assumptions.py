@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from schemas.basis import Basis
 from schemas.run_file import RunFile
+from schemas.terms import EDITION
 from valuation.tables import Table
 
 
@@ -31,10 +32,11 @@ class Assumptions:
     products: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     earned_rate: float | None = None
     zillmer_cap: float | None = None
+    edition: int = EDITION
 
     @classmethod
     def of(cls, run: RunFile, tables: Mapping[str, Table]) -> Self:
-        return cls(tables, run.bases, run.products, run.earned_rate, run.zillmer_cap)
+        return cls(tables, run.bases, run.products, run.earned_rate, run.zillmer_cap, run.edition)
 
     def bases_with_decrements(self) -> list[str]:
         """The names of the bases that have causes of exit beside death."""

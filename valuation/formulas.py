@@ -51,7 +51,7 @@ def instalment_interest(r: float, frequency: int) -> float:
 
 def rated_mortality(q: Expr, factor: Expr) -> Expr:
     """min(factor·q, 1); a q of 1 stays 1."""
-    return pl.when(q < 1).then((q * factor).clip(upper_bound=1.0)).otherwise(1.0)
+    return pl.when(q == 1).then(q).otherwise((q * factor).clip(upper_bound=1.0))
 
 
 def dependent_rate(q: Expr, log_own: Expr, log_p: Expr) -> Expr:

@@ -7,12 +7,16 @@ from functools import reduce
 
 import polars as pl
 
-from schemas.terms import TERMS
+from schemas.terms import ORIGIN, TERMS, terms_of
 
 ZERO = pl.lit(0.0, pl.Float64)
 ONE = pl.lit(1.0, pl.Float64)
 
-_TEXTS = {name for name, term in TERMS.items() if term.dtype == pl.String} - {"policy_id"}
+_TEXTS = {name for name, term in TERMS.items() if term.dtype == pl.String} - {
+    "policy_id",
+    "insured_id",
+    "earlier_terms",
+}
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,12 @@ def as_categories(policies: pl.DataFrame) -> pl.DataFrame:
     """The same with the text terms as categories, which are compared and grouped as numbers."""
     texts = [name for name in policies.columns if name in _TEXTS]
     return policies.with_columns(pl.col(texts).cast(pl.Categorical)).rechunk()
+
+
+def terms_only(policies: pl.DataFrame, edition: int) -> pl.DataFrame:
+    """The origin and the terms, without the user's own columns."""
+    read = {*ORIGIN, *terms_of(edition)}
+    return policies.select(name for name in policies.columns if name in read)
 
 
 def with_defaults(policies: pl.DataFrame) -> pl.DataFrame:

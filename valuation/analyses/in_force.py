@@ -6,7 +6,6 @@ from functools import cached_property
 
 import polars as pl
 
-from schemas.terms import TERMS
 from valuation.assumptions import Assumptions, Period
 from valuation.engine.cells import cells_of, chunks
 from valuation.engine.conversions import phases_of
@@ -14,7 +13,7 @@ from valuation.engine.lookup import Wanted
 from valuation.engine.pricing import Priced, price
 from valuation.engine.reserves import with_reserves
 from valuation.engine.solver import Solution, at_level, solve
-from valuation.frames import computed, ratio, total, with_defaults
+from valuation.frames import computed, ratio, terms_only, total, with_defaults
 from valuation.keys import distinct
 from valuation.model.events import END, dates_of, with_exits
 from valuation.model.probabilities import claim_factor, q
@@ -35,7 +34,7 @@ class InForce:
 
     def __init__(self, policies: pl.DataFrame, assumptions: Assumptions, day: date) -> None:
         self.assumptions, self.day, self.batch_rows = assumptions, day, policies.height
-        terms = policies.select(pl.selectors.by_name(*TERMS, require_all=False))
+        terms = terms_only(policies, assumptions.edition)
         terms = with_defaults(terms.with_row_index("row"))
         active = with_exits(terms, assumptions, *dates_of(Period(day, day))).filter("_active")
         self.phases = phases_of(active, assumptions)

@@ -127,8 +127,8 @@ def with_accounts(
         for name, x in reserves.items()
     }
     cut_off = less(last.premium * (1 - END("premiums")), times(last.annuity, 1 - END("annuities")))
-    strain = pl.when(CLAIMS).then(formulas.exit_strain(claim, last.later, cut_off))
-    strain = strain.otherwise(claim - at_event(END, TRANSITION))
+    on_exit = pl.when(CLAIMS).then(formulas.exit_strain(claim, last.later, cut_off))
+    strain = on_exit.otherwise(claim - at_event(END, TRANSITION))
     frame = frame.with_columns(
         line.named(
             **risk_costs,

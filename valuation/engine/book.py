@@ -8,7 +8,7 @@ from functools import reduce
 import polars as pl
 
 from schemas.results import CAUSE_RESULTS, POLICY_RESULTS, PREMIUM_DIFFERENCES, Column, schema
-from schemas.terms import KINDS, ORIGIN, TERMS
+from schemas.terms import KINDS
 from valuation.assumptions import Assumptions, Period
 from valuation.engine import results
 from valuation.engine.accounts import LEAVES, MATURES, interest_rates, years_touched
@@ -17,7 +17,7 @@ from valuation.engine.lookup import Wanted
 from valuation.engine.premiums import charged
 from valuation.engine.pricing import Priced, price, refuse_unpriced
 from valuation.engine.solver import TOLERANCE
-from valuation.frames import ZERO, given, in_order, only, uses, with_defaults
+from valuation.frames import ZERO, given, in_order, only, terms_only, uses, with_defaults
 from valuation.keys import per_distinct
 from valuation.model.events import END, dates_of, with_exits
 
@@ -26,7 +26,6 @@ ACTIVE, COUNT = pl.col("_active"), pl.col("count")
 # From this many rows on, it pays to keep what few policies need away from the many.
 SPLIT_ROWS = 50_000
 
-_READ = {*ORIGIN, *TERMS}
 _FIGURES = [x.name for x in POLICY_RESULTS if x.name not in ("policy_id", "product", "basis")]
 _CHECKS = ("premium_split", "reserve_at_issue")
 _EXPENSES = {"_expenses": pl.Float64}
@@ -63,8 +62,9 @@ def value_policies(
     """The results of checked policies. None depends on the other policies of the batch."""
     if policies.is_empty():
         views = (POLICY_RESULTS, CAUSE_RESULTS, PREMIUM_DIFFERENCES)
-        return Valued(*(schema(view).to_frame() for view in views), checks={})
-    terms = with_defaults(policies.select(x for x in policies.columns if x in _READ))
+        of_policies, of_causes, of_premiums = (schema(view).to_frame() for view in views)
+        return Valued(of_policies, of_causes, of_premiums, {})
+    terms = with_defaults(terms_only(policies, assumptions.edition))
     figures, causes, differences, residuals = [], [], [], []
     for group in _groups(terms.with_row_index("row"), assumptions):
         found = _valued(group, assumptions, period, expense_per_policy or {})

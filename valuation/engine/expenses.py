@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.errors import InputError
 from valuation.assumptions import Assumptions, Period
-from valuation.frames import with_defaults
+from valuation.frames import terms_only, with_defaults
 from valuation.model.events import dates_of, with_exits
 
 
@@ -16,7 +16,8 @@ def active_counts(
     """How many policies of each product bear expenses."""
     if policies.is_empty():
         return {}
-    history = with_exits(with_defaults(policies), assumptions, *dates_of(period))
+    terms = with_defaults(terms_only(policies, assumptions.edition))
+    history = with_exits(terms, assumptions, *dates_of(period))
     counts = history.filter("_active").group_by("product").agg(pl.col("count").sum())
     return dict(counts.collect().rows())
 

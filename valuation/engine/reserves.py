@@ -23,8 +23,8 @@ def with_reserves(frame: pl.LazyFrame, priced: Priced, year: str, time: Time) ->
     value = _surrender_value(priced, time)
     frame = frame.with_columns(time.named(method=method, surrender_value=value))
     floor = pl.col("reserve_floor")
-    least = pl.when(floor == "surrender_value").then(time("surrender_value"))
-    least = least.when(floor == "zero").then(0.0)
+    by_value = pl.when(floor == "surrender_value").then(time("surrender_value"))
+    least = by_value.when(floor == "zero").then(0.0)
     return frame.with_columns(time.named(booked=formulas.floored_reserve(time("method"), least)))
 
 

@@ -19,7 +19,7 @@ from valuation.engine.premiums import (
 )
 from valuation.engine.pricing import Priced, price, refuse_unpriced
 from valuation.engine.reserves import PAID_UP_COLUMNS, method_reserves, with_reserves
-from valuation.frames import ONE, only, ratio, total, with_defaults
+from valuation.frames import ONE, only, ratio, terms_only, total, with_defaults
 from valuation.model.events import END, dates_of, with_exits
 from valuation.model.states import DEATH
 
@@ -42,7 +42,8 @@ def schedule(
     `risk_premium_<cause>`. The booked figures are empty before the reserving table starts.
     """
     day = as_at or date(1, 1, 1)
-    standing = with_exits(with_defaults(policy), assumptions, *dates_of(Period(day, day)))
+    terms = with_defaults(terms_only(policy, assumptions.edition))
+    standing = with_exits(terms, assumptions, *dates_of(Period(day, day)))
     return schedule_of(phases_of(standing.with_columns(_active=True), assumptions), assumptions)
 
 

@@ -174,7 +174,7 @@ class PresentValue(Distribution):
     @cached_property
     def _outcomes(self) -> tuple[Discrete, list[tuple[Lives, Floats]], float]:
         """The law of each outcome's highest amount, the outcomes with a range, and the error."""
-        arrivals: dict[int, list[tuple[Floats, Floats, Steps]]] = {s: [] for s in self._paid}
+        arrivals: dict[Lives, list[tuple[Floats, Floats, Steps]]] = {s: [] for s in self._paid}
         arrivals[self._first].append((np.zeros(1), np.ones(1), np.zeros(1, int)))
         errors = dict.fromkeys(self._paid, 0.0)
         amounts, chances, timed = [], [], []

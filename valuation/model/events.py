@@ -38,9 +38,14 @@ _AT_ISSUE = {
 }
 # An event belongs to the period of its `_date`, and takes effect at the end of its `_day`.
 _EVENT = pl.Schema(
-    {"_policy": pl.UInt32, "_date": pl.Date, "_day": pl.Date, "_order": pl.Int32}
-    | {"_kind": pl.Int32, "_cause": pl.Categorical(), "_transition": pl.Categorical()}
-    | {"_state": pl.Categorical(), "_paid_up": pl.Boolean, "_share": pl.Float64}
+    {
+        "_policy": pl.UInt32(),
+        **dict.fromkeys(("_date", "_day"), pl.Date()),
+        **dict.fromkeys(("_order", "_kind"), pl.Int32()),
+        **dict.fromkeys(("_cause", "_transition", "_state"), pl.Categorical()),
+        "_paid_up": pl.Boolean(),
+        "_share": pl.Float64(),
+    }
 )
 
 

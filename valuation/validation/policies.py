@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.terms import ORIGIN, TERMS, of_life
 from valuation.assumptions import Assumptions, Period
-from valuation.frames import as_categories, with_defaults
+from valuation.frames import as_categories, terms_only, with_defaults
 from valuation.validation import deaths, lives
 from valuation.validation.contract import (
     HAS_EXIT,
@@ -40,7 +40,8 @@ def check_policies(rows: pl.DataFrame, assumptions: Assumptions, period: Period)
     accepted policies hold their text terms as categories, and can be checked again.
     """
     findings = Findings()
-    extras = [name for name in rows.columns if name not in TERMS and name not in ORIGIN]
+    given, rows = rows, terms_only(rows, assumptions.edition)
+    extras = given.drop(rows.columns)
     absent = (name for name in (*_ALWAYS, "term", "premium_term") if name not in rows)
     rows = rows.with_columns(pl.lit(None, TERMS[name].dtype).alias(name) for name in absent)
     frame = as_categories(rows).with_row_index("_row")
@@ -60,7 +61,10 @@ def check_policies(rows: pl.DataFrame, assumptions: Assumptions, period: Period)
         check_rates(_with_tables(frame, findings), assumptions, period, findings)
         check_table_use(findings.sound(frame), assumptions, findings)
         check_values(frame, assumptions, period, findings)
-    policies = findings.sound(frame).select(*ORIGIN, *kept, *extras)
+    frame = findings.sound(frame)
+    if extras.width and frame.height < extras.height:
+        extras = extras[frame["_row"]]
+    policies = frame.select(*ORIGIN, *kept).hstack(extras.get_columns())
     return Checked(policies, findings.faults(), findings.warnings())
 
 

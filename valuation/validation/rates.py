@@ -100,8 +100,8 @@ def _rules(rows: pl.DataFrame, life: int, period: Period, basis: str) -> Iterato
     else:
         gone = (pl.col("exit_date") <= period.opening) | (year >= TERM)
         early = (pl.col("_first") > year) & ~gone.fill_null(False)
-        reason = "the reserve needs rates from age {}, but {}"
-        yield Rule(age, early, pl.format(reason, pl.col(age) + year, "_start"))
+        needs = "the reserve needs rates from age {}, but {}"
+        yield Rule(age, early, pl.format(needs, pl.col(age) + year, "_start"))
     yield Rule(age, uncovered, pl.col("_gap"))
     closed = pl.col("_closed").is_not_null()
     reason = pl.format("the contract runs to age {}, past {}", pl.col(age) + TERM, end)
