@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from schemas.results import Column, schema
+from schemas.results import Column, schema, with_cover
 
 
 class View(NamedTuple):
@@ -16,6 +16,10 @@ class View(NamedTuple):
     @property
     def schema(self) -> pl.Schema:
         return schema(self.columns)
+
+    def of_edition(self, edition: int) -> tuple[Column, ...]:
+        """The columns that a run of this edition shows."""
+        return tuple(column for column in self.columns if column.edition <= edition)
 
 
 # fmt: off
@@ -178,9 +182,9 @@ VIEWS: dict[str, View] = {
     "movement": View("The book in numbers and sums assured, opening to closing", MOVEMENT),
     "actual_expected": View("Actual against expected exits", ACTUAL_EXPECTED),
     "risk": View("The spread of the future loss; with [risk], capital and new business", RISK),
-    "largest_risks": View("The largest amounts at risk", LARGEST_RISKS),
+    "largest_risks": View("The largest amounts at risk", with_cover(LARGEST_RISKS)),
     "bridge": View("From the previous run's booked reserve to the opening one", BRIDGE),
-    "bridge_policies": View("The policies in each step of the bridge", BRIDGE_POLICIES),
+    "bridge_policies": View("The policies in each step of the bridge", with_cover(BRIDGE_POLICIES)),
     "sensitivities": View("Reserves under other interest or mortality", SENSITIVITIES),
     "cash_flows": View("The run-off of the book by future calendar year", CASH_FLOWS),
     "claims_distribution": View("The law of next year's total claims", CLAIMS_DISTRIBUTION),

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Collection, Mapping
 from datetime import date
+from functools import cache
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from schemas.database_source import DatabaseSource
 from schemas.errors import suggestion
 from schemas.product import TermValue, code, expected, term_value
 from schemas.section import Section
-from schemas.terms import MAX_YEARS, TERMS, Term
+from schemas.terms import EDITION, MAX_YEARS, TERMS, Term, terms_of
 
 _MONTHS = 12 * MAX_YEARS
 
@@ -45,8 +46,19 @@ STAND_INS: dict[str, tuple[Term, ...]] = {
 }
 # fmt: on
 
-# Every column that the reader understands.
+# Every column that the reader understands in some edition.
 READABLE: dict[str, Term] = TERMS | {t.name: t for terms in STAND_INS.values() for t in terms}
+
+
+@cache
+def _stand_ins(edition: int) -> dict[str, tuple[Term, ...]]:
+    terms = terms_of(edition)
+    return {name: tuple(x for x in own if x.name not in terms) for name, own in STAND_INS.items()}
+
+
+@cache
+def _readable(edition: int) -> dict[str, Term]:
+    return terms_of(edition) | {x.name: x for own in _stand_ins(edition).values() for x in own}
 
 
 class ControlTotals(Section):
@@ -88,6 +100,29 @@ class PolicySource(DatabaseSource):
         Literal["last_birthday", "nearest_birthday", "next_birthday", "calendar_year"] | None
     ) = None
 
+    _edition: int = PrivateAttr(1)
+
+    @property
+    def terms(self) -> dict[str, Term]:
+        return terms_of(self._edition)
+
+    @property
+    def stand_ins(self) -> dict[str, tuple[Term, ...]]:
+        """In the first edition a term in months is one of these."""
+        return _stand_ins(self._edition)
+
+    @property
+    def readable(self) -> dict[str, Term]:
+        """The columns that mean something in this edition."""
+        return _readable(self._edition)
+
+    def in_edition(self, edition: int) -> Self:
+        """As a run file of this edition means it. Raises ValueError if it cannot."""
+        source = self.model_copy()
+        source._edition = edition
+        source.straightened({})[0]._check()
+        return source
+
     @model_validator(mode="before")
     @classmethod
     def _from_names(cls, data: Any) -> Any:
@@ -103,7 +138,11 @@ class PolicySource(DatabaseSource):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.straightened({})[0]._check()
+        """Sound in some edition: a section does not know that of its run file."""
+        try:
+            self.in_edition(1)
+        except ValueError:
+            self.in_edition(EDITION)
         return self
 
     def straightened(self, choices: Mapping[str, Collection[str]]) -> tuple[Self, list[str]]:
@@ -114,7 +153,7 @@ class PolicySource(DatabaseSource):
         """
         columns, codes, notes = {}, dict(self.codes), []
         for ours, theirs in self.columns.items():
-            if ours not in READABLE and theirs in READABLE:
+            if ours not in self.readable and theirs in self.readable:
                 notes.append(f'policies.columns is ours = theirs: read as {theirs} = "{ours}"')
                 ours, theirs = theirs, ours
             if ours in columns:
@@ -130,10 +169,12 @@ class PolicySource(DatabaseSource):
 
     def _check(self) -> None:
         faults = [
-            f'{table}: unknown term "{name}"{suggestion(name, READABLE)}'
+            f"{table}: {name} needs edition = {TERMS[name].edition}, at the top of the file"
+            if name in TERMS
+            else f'{table}: unknown term "{name}"{suggestion(name, READABLE)}'
             for table in ("columns", "defaults", "codes")
             for name in getattr(self, table)
-            if name not in READABLE
+            if name not in self.readable
         ]
         if faults:
             raise ValueError("\n".join(faults))
@@ -155,7 +196,7 @@ class PolicySource(DatabaseSource):
         faults += [
             f"labels: {name} is a term, and is valued; rename the column if it means something else"
             for name in self.labels
-            if name in TERMS and name not in self.columns and name not in self.columns.values()
+            if name in self.terms and name not in (*self.columns, *self.columns.values())
         ]
         if not all(text.strip() for text in self.skip_starting_with):
             faults.append("skip_starting_with has an empty text, which would skip every row")

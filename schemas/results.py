@@ -7,17 +7,39 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Column:
-    """One column of a view."""
+    """One column of a view. A part may lack an optional one, which then reads as `absent`."""
 
     name: str
     description: str
     dtype: pl.DataType = field(default_factory=pl.Float64)
+    absent: float | str | None = None
+    edition: int = 1  # the first whose runs show it
 
 
 def schema(columns: tuple[Column, ...]) -> pl.Schema:
     """The polars schema of these columns."""
     return pl.Schema({column.name: column.dtype for column in columns})
 
+
+def _optional(name: str, description: str) -> Column:
+    return Column(name, description, absent=0.0)
+
+
+def _label(name: str, description: str) -> Column:
+    return Column(name, description, pl.String(), absent="", edition=2)
+
+
+def with_cover(columns: tuple[Column, ...]) -> tuple[Column, ...]:
+    """A view's columns with the rest of its key, which follows `policy_id`."""
+    return tuple(x for c in columns for x in ((c, COVER) if c.name == "policy_id" else (c,)))
+
+
+def key_of(*frames: pl.DataFrame) -> list[str]:
+    """The columns that tell apart the rows of these results."""
+    return ["policy_id", "cover"] if all("cover" in x.columns for x in frames) else ["policy_id"]
+
+
+COVER = _label("cover", "The part of the policy; empty where it has no name")
 
 # fmt: off
 _IDENTITY = (
@@ -86,7 +108,35 @@ _BOOKED = (
            "new_business_strain"),
 )
 
+_CURRENT = (
+    _optional("current_net_premium", "The yearly net premium at the valuation date"),
+    _optional("current_gross_premium", "The yearly gross premium at the valuation date"),
+)
+
+# What every part holds.
 POLICY_RESULTS = (*_IDENTITY, *_NET, *_BOOKED)
+
+# What a part holds only where it needs it, so that other books do not pay for it.
+OPTIONAL_RESULTS = (
+    _optional("claims_outstanding", "Claims, surrenders and maturities due and not yet paid"),
+    _optional("late_claims", "Charged to this period for an earlier exit; negative if taken back"),
+    _optional("premiums_receivable", "Gross premiums due and not yet paid"),
+    _optional("premiums_in_advance", "Gross premiums paid and not yet due"),
+    _optional("bonus_reserve", "The part of reserve that is for bonuses"),
+    _optional("bonus_allocated", "Value of the bonuses added in the period, on the premium basis"),
+    _optional("booked_bonus_reserve", "The part of booked_reserve that is for bonuses"),
+    _optional("booked_bonus_allocated", "bonus_allocated, on the reserving basis"),
+    _optional("closing_bonus_sum", "The bonus sum after this run's declaration"),
+    _optional("closing_bonus_account", "The bonus account after this run's declaration"),
+    _optional("exchange_difference", "What the rates of exchange add to reserve"),
+    _optional("booked_exchange_difference", "What they add to booked_reserve"),
+    _label("currency", "The policy's own currency; the amounts here are in the run's"),
+    _label("state", "The state at the valuation date, for a policy that has states"),
+)
+
+# The view policy_results.
+SHOWN_RESULTS = with_cover((*POLICY_RESULTS, *_CURRENT, *OPTIONAL_RESULTS))
+OPTIONAL_AMOUNTS = tuple(column.name for column in OPTIONAL_RESULTS if column.absent == 0)
 
 CAUSE_RESULTS = (
     Column("policy_id", "The policy", pl.String()),

@@ -15,7 +15,7 @@ from pipelines.store.parts import read_part, scan_parts, staged_parts
 from pipelines.store.provenance import same_software
 from schemas.analyses import ABSENT_STEPS, BASIS_STEPS, CORRECTION_STEPS
 from schemas.manifest import FigureWarning
-from schemas.terms import ORIGIN, TERMS
+from schemas.terms import ORIGIN, TERMS, terms_of
 from valuation.analyses.bridge import bridge, cross
 from valuation.analyses.sums import total
 from valuation.analyses.walk import ROUNDING, Years
@@ -34,8 +34,8 @@ def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findin
     last_period = Period(manifest.opening_date, manifest.valuation_date)
     years = Years(earlier, work.assumptions, last_period, work.period)
     sources = [
-        _book(previous.parts, prefix=""),
-        _book(partial(staged_parts, work.folder), prefix="opening_"),
+        _book(previous.parts, earlier.edition, prefix=""),
+        _book(partial(staged_parts, work.folder), work.run.edition, prefix="opening_"),
         _rejects(staged_parts(work.folder, "rejects")),
     ]
     sums, gaps, doubts = [], [], Doubts()
@@ -64,12 +64,12 @@ def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findin
     return Findings(controls, warnings, _totals(view))
 
 
-def _book(parts: Callable[[str], list[Path]], prefix: str) -> Source:
+def _book(parts: Callable[[str], list[Path]], edition: int, prefix: str) -> Source:
     """A run's terms, each policy with its booked and net reserve on the day of the bridge."""
     policies, results = parts("policies"), parts("policy_results")
     figures = {"booked": f"{prefix}booked_reserve", "net": f"{prefix}reserve"}
     if not prefix:
-        figures["paid_up_sum"] = "paid_up_sum"
+        figures["valued_paid_up_sum"] = "paid_up_sum"
 
     def frames(ids_only: bool) -> Iterator[pl.DataFrame]:
         required = {name: TERMS[name].dtype for name in ("policy_id", "product", "issue_date")}
@@ -79,7 +79,7 @@ def _book(parts: Callable[[str], list[Path]], prefix: str) -> Source:
                 yield read_part(terms_part, ["policy_id"])
                 continue
             terms = scan_parts([terms_part]).select(
-                pl.selectors.by_name(*ORIGIN, *TERMS, require_all=False)
+                pl.selectors.by_name(*ORIGIN, *terms_of(edition), require_all=False)
             )
             reserves = scan_parts([results_part]).select("policy_id", **figures).collect()
             yield terms.collect().join(reserves, on="policy_id", maintain_order="left")

@@ -7,6 +7,7 @@ import polars as pl
 
 from pipelines.store.parts import write_part
 from schemas.analyses import VIEWS
+from schemas.results import OPTIONAL_AMOUNTS, schema
 from schemas.run_file import RunFile
 from valuation.assumptions import Assumptions, Period
 
@@ -46,9 +47,10 @@ class Work:
         return pl.concat(map(load, self.kept_files(name)), how="diagonal_relaxed")
 
     def write_view(self, name: str, frame: pl.DataFrame, index: int = 0) -> None:
-        """Write a part of a view, with exactly the declared columns."""
-        schema = VIEWS[name].schema
-        write_part(self.folder, name, index, frame.select(schema.names()).cast(schema))
+        """Write a part of a view, with the declared columns; the optional ones if it has them."""
+        declared = VIEWS[name].of_edition(self.run.edition)
+        held = schema(tuple(x for x in declared if x.absent is None or x.name in frame.columns))
+        write_part(self.folder, name, index, frame.select(held.names()).cast(held))
 
 
 def load(path: Path) -> pl.DataFrame:
@@ -80,5 +82,6 @@ class Findings:
 
     def run_totals(self, of_policies: dict[str, float]) -> dict[str, float]:
         """The totals of policy_results with those of the analyses, and the period's result."""
-        totals = {**of_policies, **dict.fromkeys((*_CHARGED, "absent_reserve"), 0.0), **self.totals}
+        absent = dict.fromkeys((*OPTIONAL_AMOUNTS, *_CHARGED, "absent_reserve"), 0.0)
+        totals = {**absent, **of_policies, **self.totals}
         return totals | {"result": totals["booked_gain"] - sum(totals[name] for name in _CHARGED)}

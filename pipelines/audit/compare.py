@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from pipelines.store.descriptions import VIEWS
 from pipelines.store.parts import read_part, scan_parts
 from pipelines.store.runs import Run
-from schemas.terms import TERMS
+from pipelines.store.views import edition_of
 
 # Views that are written in an order which depends on where the parts were cut.
 _SORTED_BY = {
     "rejects": ("file", "line", "column", "reason"),
-    "cause_results": ("policy_id", "cause"),
-    "bridge_policies": ("policy_id", "step"),
+    "cause_results": ("policy_id", "cover", "cause"),
+    "bridge_policies": ("policy_id", "cover", "step"),
 }
 # Sentences for people, which a later release may word better.
 _WORDING = {
@@ -55,12 +56,23 @@ def compare_view(first: Run, second: Run, view: str) -> list[Difference]:
         return [Difference(view, "(rows)", abs(counts[0] - counts[1]), None, "", *map(str, counts))]
     found: dict[str, Difference] = {}
     offset = 0
+    declared = VIEWS[view].of_edition(edition_of(first)) if view in VIEWS else ()
+    absent = {
+        c.name: pl.Series([c.absent], dtype=c.dtype) for c in declared if c.absent is not None
+    }
+    if "currency" in absent:
+        absent["currency"] = pl.Series([first.manifest.currency])
+    # A release that did not know an optional amount has no total for it, and no 0 is meant.
+    known = {
+        c.name for c in declared if view != "policy_results" or c.name in first.manifest.totals
+    }
     for left, right in _paired(_frames(first, view), _frames(second, view)):
-        terms = [name for name in right.columns if view == "policies" and name in TERMS]
-        for name in dict.fromkeys([*left.columns, *terms]):
-            if (view, name) in _WORDING:
+        for name in dict.fromkeys([*left.columns, *(x for x in right.columns if x in known)]):
+            if (view, name) in _WORDING or not (
+                name in left or name in absent or view == "policies"
+            ):
                 continue
-            if new := _compare_column(view, name, left, right, offset):
+            if new := _compare_column(view, name, left, right, offset, absent.get(name)):
                 old = found.get(name, replace(new, rows=0))
                 worse = new if (new.largest or 0) > (old.largest or 0) else old
                 found[name] = replace(worse, rows=old.rows + new.rows)
@@ -69,9 +81,14 @@ def compare_view(first: Run, second: Run, view: str) -> list[Difference]:
 
 
 def _compare_column(
-    view: str, name: str, left: pl.DataFrame, right: pl.DataFrame, offset: int
+    view: str,
+    name: str,
+    left: pl.DataFrame,
+    right: pl.DataFrame,
+    offset: int,
+    absent: pl.Series | None,
 ) -> Difference | None:
-    one, other = _column(view, name, left), _column(view, name, right)
+    one, other = _column(name, left, absent), _column(name, right, absent)
     numbers = one.dtype.is_numeric() and other.dtype.is_numeric()
     if not numbers and one.dtype != other.dtype:
         one, other = one.cast(pl.String), other.cast(pl.String)
@@ -88,21 +105,20 @@ def _compare_column(
     return Difference(view, name, differing.len(), largest, at, str(one[row]), str(other[row]))
 
 
-def _column(view: str, name: str, frame: pl.DataFrame) -> pl.Series:
-    """A column as its view shows it: a term that a part does not hold has its default."""
+def _column(name: str, frame: pl.DataFrame, absent: pl.Series | None) -> pl.Series:
+    """A column as its view shows it: a part may lack a term or an optional result."""
     column = frame.get_column(name, default=pl.repeat(None, frame.height, eager=True))
     if column.dtype in (pl.Enum, pl.Categorical):
         column = column.cast(pl.String)
-    if view == "policies" and name in TERMS and TERMS[name].default is not None:
-        column = column.cast(TERMS[name].dtype).fill_null(TERMS[name].default)
-    return column
+    return column if absent is None else column.cast(absent.dtype).fill_null(absent.item())
 
 
 def _frames(run: Run, view: str) -> Iterator[pl.DataFrame]:
     parts = run.parts(view)
     if view in _SORTED_BY and parts:
-        keys = [pl.col(name).cast(pl.String) for name in _SORTED_BY[view]]
-        yield scan_parts(parts).sort(keys, maintain_order=True).collect()
+        rows = scan_parts(parts).collect()
+        keys = [pl.col(name).cast(pl.String) for name in _SORTED_BY[view] if name in rows]
+        yield rows.sort(keys, maintain_order=True)
     else:
         yield from map(read_part, parts)
 

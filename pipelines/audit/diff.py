@@ -1,4 +1,4 @@
-"""What changed between two runs. Policies are matched by id, so their order does not count."""
+"""What changed between two runs. Policies are matched by id and cover, in any order."""
 
 import json
 from collections.abc import Iterator
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import duckdb
 
 from pipelines.audit.compare import compare_view
+from pipelines.store.descriptions import VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
-from pipelines.store.views import create_view, identifier, literal, new_connection
+from pipelines.store.views import create_view, edition_of, identifier, literal, new_connection
 from schemas.terms import ORIGIN
 
 _COMPARED = ("mortality_rates", "policies", "policy_results")
@@ -40,6 +41,15 @@ def diff_runs(first: Run, second: Run, top: int = 10) -> list[Change]:
             connection.execute(f"CREATE SCHEMA {schema}; USE memory.{schema}")
             for view in _COMPARED:
                 create_view(connection, view, run, [run])
+            key = "policy_id"
+            if edition_of(run) > 1:
+                key = "CASE cover WHEN '' THEN policy_id ELSE policy_id || chr(31) || cover END"
+            for view in _COMPARED[1:]:
+                unkeyed = "* EXCLUDE (cover)" if edition_of(run) > 1 else "*"
+                connection.execute(
+                    f"CREATE VIEW keyed_{view} AS "
+                    f"SELECT {unkeyed} REPLACE ({key} AS policy_id) FROM {schema}.{view}"
+                )
         try:
             changes += _tables(connection)
             changes += _policies(connection, top)
@@ -55,11 +65,12 @@ def diff_runs(first: Run, second: Run, top: int = 10) -> list[Change]:
                 Change("other views", f"{view}.{d.column} {d.at}".strip(), d.first, d.second)
                 for d in compare_view(first, second, view)
             ]
+    changes = [x._replace(item=x.item.replace("\x1f", ", cover ")) for x in changes]
     return changes + inputs + software
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    settings = {**run.manifest.run_file, "previous_run": run.manifest.previous_run}
+    settings = {"edition": 1, **run.manifest.run_file, "previous_run": run.manifest.previous_run}
     settings.pop("execution", None)
     return dict(_flatten("", settings))
 
@@ -114,7 +125,9 @@ def _tables(connection: duckdb.DuckDBPyConnection) -> Iterator[Change]:
 
 def _policies(connection: duckdb.DuckDBPyConnection, top: int) -> Iterator[Change]:
     for word, here, there in ("added", "two", "one"), ("removed", "one", "two"):
-        alone = f"{here}.policy_results ANTI JOIN {there}.policy_results USING (policy_id)"
+        alone = (
+            f"{here}.keyed_policy_results ANTI JOIN {there}.keyed_policy_results USING (policy_id)"
+        )
         if count := _row(connection, f"SELECT count(*) FROM {alone}")[0]:
             yield Change("policies", word, change=count)
             largest = connection.execute(
@@ -142,6 +155,13 @@ def _policies(connection: duckdb.DuckDBPyConnection, top: int) -> Iterator[Chang
 
 def _results(connection: duckdb.DuckDBPyConnection, top: int) -> Iterator[Change]:
     pairs = _pairs(connection, "policy_results")
+    # A figure that the release of either run did not work out is empty there.
+    for side in ("one", "two"):
+        first_row = f"FROM {side}.policy_results LIMIT 1"
+        for row in connection.execute(first_row).fetchall():
+            for (name, *_), value in zip(connection.description, row, strict=True):
+                if value is None:
+                    pairs.pop(name, None)
     counts = _count_differing(connection, "policy_results", pairs)
     types = _types(connection, "one.policy_results")
     amounts = [name for name in pairs if types.get(name) == "DOUBLE" or name == "count"]
@@ -171,12 +191,16 @@ def _results(connection: duckdb.DuckDBPyConnection, top: int) -> Iterator[Change
 
 def _pairs(connection: duckdb.DuckDBPyConnection, view: str) -> dict[str, tuple[str, str]]:
     """Each column as SQL on both sides: empty where a run lacks it, text where types differ."""
-    one, two = (_types(connection, f"{schema}.{view}") for schema in ("one", "two"))
+    one, two = (_types(connection, f"{schema}.keyed_{view}") for schema in ("one", "two"))
     pairs = {}
+    # What only one edition or release declares is no difference, unless a policy uses it.
+    absent = {column.name: literal(column.absent) for column in VIEWS[view].columns}
     for name in {**one, **two}:
-        cast = "" if one.get(name) == two.get(name) else "::VARCHAR"
-        first = f"a.{identifier(name)}{cast}" if name in one else "NULL"
-        second = f"b.{identifier(name)}{cast}" if name in two else "NULL"
+        if view == "policy_results" and not (name in one and name in two):
+            continue
+        cast = "" if len({one.get(name), two.get(name)} - {None}) == 1 else "::VARCHAR"
+        first = f"a.{identifier(name)}{cast}" if name in one else absent.get(name, "NULL")
+        second = f"b.{identifier(name)}{cast}" if name in two else absent.get(name, "NULL")
         pairs[name] = first, second
     return {name: pair for name, pair in pairs.items() if name not in ("policy_id", *ORIGIN)}
 
@@ -196,7 +220,7 @@ def _any_differs(pairs: list[tuple[str, str]]) -> str:
 
 
 def _joined(view: str, how: str = "INNER") -> str:
-    return f"one.{view} a {how} JOIN two.{view} b USING (policy_id)"
+    return f"one.keyed_{view} a {how} JOIN two.keyed_{view} b USING (policy_id)"
 
 
 def _types(connection: duckdb.DuckDBPyConnection, view: str) -> dict[str, str]:

@@ -17,8 +17,8 @@ from pipelines.readers.policies.extract import Batch, Extract
 from pipelines.store.parts import part_path, read_as_written, read_part, write_part
 from schemas.errors import InputError, suggestion
 from schemas.manifest import FigureWarning
-from schemas.results import POLICY_RESULTS
-from schemas.terms import FAULT, TERMS
+from schemas.results import SHOWN_RESULTS
+from schemas.terms import FAULT, terms_of
 from valuation.engine.expenses import active_counts, expense_per_policy
 from valuation.validation.policies import check_policies
 
@@ -184,7 +184,8 @@ def _book_faults(job: Job, reading: _Reading, parts: list[Part]) -> list[str]:
     names = ", ".join(name for name, _ in job.files("policies"))
     if not reading.rows:
         return [f"{names}: there are no policies, and an empty book is taken for a failed extract"]
-    known = sorted({*reading.columns, *TERMS, *(column.name for column in POLICY_RESULTS)})
+    results = (column.name for column in SHOWN_RESULTS if column.edition <= job.run.edition)
+    known = sorted({*reading.columns, *terms_of(job.run.edition), *results})
     faults = [
         f'report.group_by: the policies have no column "{name}"'
         f"{suggestion(name, sorted(reading.columns - set(_ROW)))}"

@@ -4,7 +4,7 @@ import polars as pl
 
 from schemas import analyses
 from schemas.analyses import View
-from schemas.results import CAUSE_RESULTS, POLICY_RESULTS, PREMIUM_DIFFERENCES, Column
+from schemas.results import CAUSE_RESULTS, PREMIUM_DIFFERENCES, SHOWN_RESULTS, Column, with_cover
 from schemas.terms import TERMS
 
 ACROSS_RUNS = ("runs", "all_policy_results")  # every other view shows one run
@@ -19,7 +19,11 @@ _ORIGIN = (
     Column("line", "The line of a text file, the row of a sheet, or else the row from 1", _WHOLE),
 )
 
-_POLICIES = (*(Column(t.name, t.description, t.dtype) for t in TERMS.values()), *_ORIGIN)
+_TERMS = (
+    Column(t.name, t.description, t.dtype, "" if t.name == "cover" else t.default, t.edition)
+    for t in TERMS.values()
+)
+_POLICIES = (*_TERMS, *_ORIGIN)
 
 _REJECTS = (
     *_ORIGIN,
@@ -87,14 +91,14 @@ _DESCRIPTIONS = (
 
 # The views that are folders of Parquet parts in a run.
 STORED: dict[str, View] = {
-    "policy_results": View("Reserves, premiums and gains: a row for each valued row of the "
-                           "policy files", POLICY_RESULTS),
+    "policy_results": View("Reserves, premiums and gains: a row for each valued cover",
+                           SHOWN_RESULTS),
     "policies": View("The valued policies, with products and defaults applied", _POLICIES),
     "cause_results": View("Risk premium and gain by cause of exit; adds up to policy_results",
-                          CAUSE_RESULTS),
+                          with_cover(CAUSE_RESULTS)),
     "premium_differences": View("Policies whose office premium is not the tariff's",
-                                PREMIUM_DIFFERENCES),
-    "rejects": View("A row for each fault in the policy files", _REJECTS),
+                                with_cover(PREMIUM_DIFFERENCES)),
+    "rejects": View("A row for each fault in the policy files", with_cover(_REJECTS)),
     "mortality_rates": View("The rates of every table, as they were read", _MORTALITY_RATES),
     **analyses.VIEWS,
 }
@@ -108,7 +112,7 @@ VIEWS: dict[str, View] = {
     "warnings": View("What the run warned of", (Column("warning", "The message", _TEXT),)),
     "runs": View("A row for each run in the store", _RUNS),
     "all_policy_results": View("policy_results of every run in the store; a date that was run "
-                               "twice is there twice", (_RUN_ID, _DATE, *POLICY_RESULTS)),
+                               "twice is there twice", (_RUN_ID, _DATE, *SHOWN_RESULTS)),
     "descriptions": View("What each view and column means", _DESCRIPTIONS),
 }
 # fmt: on

@@ -1,8 +1,9 @@
 """The results digest: one short text that changes if any figure of any policy does.
 
-Each row has a weight, an odd 64-bit number made from its policy id. Each cell is turned into a
+Each row has a weight, an odd 64-bit number made from its policy id and cover. Each cell becomes a
 64-bit number too, and a column's sum is Σ weight·cell modulo 2^64. Sums of parts add, in any order
-and on any machine. The digest is the SHA-256 of all columns' sums.
+and on any machine. The digest is the SHA-256 of all columns' sums. An optional column that is
+empty or 0 throughout counts as absent.
 
 Only integer arithmetic on the values' bits goes in, never a library's own hash, so no upgrade can
 change it. It shows accidents, not forgery: the SHA-256 of each file does that.
@@ -15,15 +16,22 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from schemas.results import OPTIONAL_RESULTS
+
 _MODULUS = 1 << 64
 _ODD = 0x9E3779B97F4A7C15
 _NULL = 0x7FF8_6E75_6C6C_0001  # the bits of a NaN, which no result holds
 _WEIGHT = "#weight"
+_OPTIONAL = {column.name for column in OPTIONAL_RESULTS}
 
 
 def part_sums(results: pl.DataFrame) -> dict[str, int]:
     """What one part of `policy_results` adds to the digest."""
-    frame = results.with_columns(_weights(results["policy_id"]).alias(_WEIGHT))
+    ids = results["policy_id"].cast(pl.String)
+    if "cover" in results.columns:
+        covers = results["cover"].cast(pl.String).fill_null("")
+        ids, results = ids.zip_with(covers == "", ids + "\x1f" + covers), results.drop("cover")
+    frame = results.with_columns(_weights(ids).alias(_WEIGHT))
     weight = pl.col(_WEIGHT)
     others = [name for name in results.columns if name != "policy_id"]
     texts = [
@@ -34,7 +42,8 @@ def part_sums(results: pl.DataFrame) -> dict[str, int]:
     sums = query.collect(engine="streaming").row(0, named=True)
     for name in texts:
         groups = frame.group_by(name).agg(weight.sum()).iter_rows()
-        sums[name] = sum(_text_number(text) * total for text, total in groups) % _MODULUS
+        told = ((text, total) for text, total in groups if text or name not in _OPTIONAL)
+        sums[name] = sum(_text_number(text) * total for text, total in told) % _MODULUS
     return {**sums, "#rows": results.height}
 
 
@@ -45,6 +54,7 @@ def results_digest(parts: Iterable[dict[str, int]]) -> str:
         if sums["#rows"]:
             totals.update(sums)
     listed = sorted((name, total % _MODULUS) for name, total in totals.items())
+    listed = [(name, total) for name, total in listed if total or name not in _OPTIONAL]
     return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from pipelines.store.descriptions import STORED, VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
 from schemas.results import Column
-from schemas.terms import TERMS
+from schemas.terms import EDITION
 
 _SQL_TYPES: dict[Any, str] = {
     pl.String: "VARCHAR",
@@ -101,15 +101,21 @@ def run_row(run: Run) -> dict[str, Any]:
     }
 
 
-def description_rows(name: str) -> list[list[str | None]]:
+def edition_of(run: Run) -> int:
+    """Which headings were terms in this run."""
+    return int(run.manifest.run_file.get("edition", 1))
+
+
+def description_rows(name: str, edition: int = EDITION) -> list[list[str | None]]:
     """A view's rows in the view `descriptions`: its own, then those of its columns."""
-    view = VIEWS[name]
-    rows: list[list[str | None]] = [[name, c.name, _type(c), c.description] for c in view.columns]
+    view, columns = VIEWS[name], VIEWS[name].of_edition(edition)
+    rows: list[list[str | None]] = [[name, c.name, _type(c), c.description] for c in columns]
     return [[name, None, None, view.description], *rows]
 
 
 def _query(connection: duckdb.DuckDBPyConnection, name: str, run: Run, runs: Sequence[Run]) -> str:
-    columns = VIEWS[name].columns
+    edition = edition_of(run)
+    columns = VIEWS[name].of_edition(edition)
     if name == "cause_results":
         return _causes(connection, run)
     if name in STORED:
@@ -121,7 +127,7 @@ def _query(connection: duckdb.DuckDBPyConnection, name: str, run: Run, runs: Seq
     if name == "runs":
         return _values(columns, [list(run_row(each).values()) for each in runs])
     if name == "descriptions":
-        return _values(columns, [row for view in VIEWS for row in description_rows(view)])
+        return _values(columns, [row for view in VIEWS for row in description_rows(view, edition)])
     if name == "warnings":
         return _values(columns, [[warning] for warning in run.manifest.warnings])
     records = getattr(run.manifest, name)
@@ -129,29 +135,31 @@ def _query(connection: duckdb.DuckDBPyConnection, name: str, run: Run, runs: Seq
 
 
 def _stored(connection: duckdb.DuckDBPyConnection, name: str, run: Run) -> str:
-    parts = run.parts(name)
+    parts, columns = run.parts(name), VIEWS[name].of_edition(edition_of(run))
     if not parts:
-        return _values(VIEWS[name].columns, [])
-    # Policy files may differ in their columns; every other view's parts are alike.
-    return _select(connection, name, _read(parts, by_name=name == "policies"))
+        return _values(columns, [])
+    return _select(connection, columns, _read(parts), literal(run.manifest.currency))
 
 
-def _select(connection: duckdb.DuckDBPyConnection, name: str, source: str) -> str:
-    """The view's declared columns in their types, then any others that the source has."""
+def _select(
+    connection: duckdb.DuckDBPyConnection, columns: Iterable[Column], source: str, currency: str
+) -> str:
+    """The declared columns in their types, then any others. `currency` is the run's, as SQL."""
     relation = connection.sql(f"FROM {source}")
     found = dict(zip(relation.columns, map(str, relation.types), strict=True))
     selected = []
-    for column in VIEWS[name].columns:
-        kind, default = _type(column), None
-        if name == "policies" and column.name in TERMS:
-            default = TERMS[column.name].default
+    found.pop(currency, None)
+    for column in columns:
+        kind, default = _type(column), column.absent
+        own = column.name == "currency" and column.edition > 1
+        absent = f"CAST({currency if own else literal(default)} AS {kind})"
         value = identifier(column.name)
         if column.name not in found:
-            value = f"CAST({literal(default)} AS {kind})"
+            value = absent
         elif found[column.name] != kind:
             value = f"CAST({value} AS {kind})"
-        if column.name in found and default is not None:
-            value = f"coalesce({value}, CAST({literal(default)} AS {kind}))"
+        if column.name in found and (own or default is not None):
+            value = f"coalesce({value}, {absent})"
         selected.append(f"{value} AS {identifier(column.name)}")
         found.pop(column.name, None)
     return f"SELECT {', '.join([*selected, *map(identifier, found)])} FROM {source}"
@@ -159,16 +167,16 @@ def _select(connection: duckdb.DuckDBPyConnection, name: str, source: str) -> st
 
 def _causes(connection: duckdb.DuckDBPyConnection, run: Run) -> str:
     """Only policies with several causes are stored. For the others, death is the whole risk."""
-    names = [column.name for column in VIEWS["cause_results"].columns]
+    names = [column.name for column in VIEWS["cause_results"].of_edition(edition_of(run))]
     stored = _stored(connection, "cause_results", run)
     if not run.parts("policy_results"):
         return stored
     selected = ", ".join("'death' AS cause" if name == "cause" else name for name in names)
-    deaths = f"SELECT {selected} FROM {_read(run.parts('policy_results'))}"
+    deaths = f"SELECT {selected} FROM ({_stored(connection, 'policy_results', run)})"
     if not any(o.rows for o in run.manifest.outputs if o.view == "cause_results"):
         return deaths
-    several = _read(run.parts("cause_results"))
-    others = f"{deaths} AS r ANTI JOIN {several} AS c USING (policy_id)"
+    key = "policy_id, cover" if "cover" in names else "policy_id"
+    others = f"{deaths} AS r ANTI JOIN ({stored}) AS c USING ({key})"
     return f"({others}) UNION ALL BY NAME ({stored})"
 
 
@@ -185,13 +193,15 @@ def _experience_totals(connection: duckdb.DuckDBPyConnection, run: Run) -> list[
 def _all_results(connection: duckdb.DuckDBPyConnection, runs: Sequence[Run]) -> str:
     queries = [
         f"SELECT {literal(run.run_id)} AS run_id, DATE {literal(run.manifest.valuation_date)} "
-        f"AS valuation_date, * FROM {_read(parts)}"
+        f"AS valuation_date, {literal(run.manifest.currency)} AS run_currency, * "
+        f"FROM {_read(parts)}"
         for run in runs
         if (parts := run.parts("policy_results"))
     ]
+    columns = VIEWS["all_policy_results"].of_edition(max(map(edition_of, runs), default=1))
     if not queries:
-        return _values(VIEWS["all_policy_results"].columns, [])
-    return _select(connection, "all_policy_results", _union(queries))
+        return _values(columns, [])
+    return _select(connection, columns, _union(queries), "run_currency")
 
 
 def _union(queries: list[str]) -> str:
@@ -202,10 +212,10 @@ def _union(queries: list[str]) -> str:
     return f"({_union(queries[:half])} UNION ALL BY NAME {_union(queries[half:])})"
 
 
-def _read(parts: list[Path], by_name: bool = False) -> str:
+def _read(parts: list[Path]) -> str:
     # DuckDB takes *, ? and [ in a path for a pattern, and a folder such as a=b for a column.
     paths = ", ".join(literal(glob.escape(path.as_posix())) for path in parts)
-    return f"read_parquet([{paths}], hive_partitioning = false, union_by_name = {by_name})"
+    return f"read_parquet([{paths}], hive_partitioning = false, union_by_name = true)"
 
 
 def _values(columns: tuple[Column, ...], rows: list[list[Any]]) -> str:

@@ -17,7 +17,9 @@ BOOK = {name: -1 / 3 - place for place, name in enumerate(FORMULAS + TEXTS)}
 def test_parquet_holds_the_results_exactly_and_in_order(store, lifeval, tmp_path):
     publish(store, BOOK)
     assert lifeval("export", "latest", tmp_path / "it's" / "r.parquet").status == 0
-    assert pl.read_parquet(tmp_path / "it's" / "r.parquet").equals(results(BOOK))
+    assert pl.read_parquet(tmp_path / "it's" / "r.parquet")[results(BOOK).columns].equals(
+        results(BOOK)
+    )
 
 
 def test_csv_keeps_every_digit_and_marks_text_that_looks_like_a_formula(store, lifeval, tmp_path):

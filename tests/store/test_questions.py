@@ -105,7 +105,8 @@ def test_the_page_s_queries_answer_their_questions(lifeval, tmp_path):
     for view in runs[1].views():
         stored = set(scan_parts(runs[1].parts(view)).collect_schema())
         stored |= {"year"} if view == "mortality_rates" else set()  # only some tables have it
-        assert view == "policies" or stored == set(VIEWS[view].schema), view
+        required = {column.name for column in VIEWS[view].columns if column.absent is None}
+        assert view == "policies" or required <= stored <= set(VIEWS[view].schema), view
 
     example = {}
     with chdir(tmp_path):

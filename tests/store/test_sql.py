@@ -38,7 +38,7 @@ def test_every_view_and_column_has_a_description(lifeval, run):
         from duckdb_columns() c left join descriptions d
         on d.view_name = c.table_name and d.column_name = c.column_name where not internal"""
     assert set(lifeval("sql", query, *JSON).rows[0].values()) == {
-        sum(len(view.columns) for view in VIEWS.values())
+        sum(len(view.of_edition(1)) for view in VIEWS.values())
     }
 
 

@@ -11,7 +11,7 @@ from pipelines.store.parts import write_part
 from pipelines.store.runs import DamagedStoreError
 from pipelines.store.staging import stage
 from pipelines.store.views import connect
-from schemas.terms import TERMS
+from schemas.terms import terms_of
 from tests.store.building import YEAR_END, manifest_of, publish, results
 
 TOTAL = "select sum(reserve) from policy_results"
@@ -26,7 +26,7 @@ def test_every_view_has_its_declared_columns_and_types_even_when_empty(store):
     with connect(publish(store, {})) as connection:
         for name, view in VIEWS.items():
             schema = connection.sql(f"from {name}").pl().schema
-            assert schema == {column.name: column.dtype for column in view.columns}
+            assert schema == {column.name: column.dtype for column in view.of_edition(1)}
 
 
 def test_a_staged_run_answers_sql(store):
@@ -42,7 +42,7 @@ def test_policies_shows_every_term_and_extra_column_of_parts_that_differ(store):
     parts = [first.cast({"kind": pl.Enum(["term"])}), second.cast({"kind": pl.Categorical})]
     with connect(publish(store, views={"policies": parts})) as connection:
         shown = connection.sql("from policies").pl()
-    assert shown.columns == [*TERMS, "file", "line", 'a "b"', "Beta_1", "branch"]
+    assert shown.columns == [*terms_of(1), "file", "line", 'a "b"', "Beta_1", "branch"]
     assert shown.schema["kind"] == pl.String
     assert shown.select("kind", "count", "claims_paid", "term", "beta", "Beta_1").rows() == [
         ("term", 1, "end_of_year", None, 0.0, "y"),

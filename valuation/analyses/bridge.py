@@ -34,7 +34,7 @@ def cross(old: pl.DataFrame, new: pl.DataFrame, rejects: pl.DataFrame, years: Ye
     """The bridge for the policies of one range of ids.
 
     `old` and `new` have each year's resolved terms, with `booked` and `net`: the reserves that
-    its run gave for the day; `old` has its `paid_up_sum` too. `rejects` has policy_id and
+    its run gave for the day; `old` has `valued_paid_up_sum` too. `rejects` has policy_id and
     reason, for this year's faulty rows.
     """
     old, new = (

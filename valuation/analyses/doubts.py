@@ -52,7 +52,7 @@ def paid_up_changes(
 ) -> pl.DataFrame:
     """The policies that were paid-up already, and whose paid-up sum is no longer the same.
 
-    `was` has `paid_up_sum` as the previous run valued it.
+    `was` has the previous run's result as `valued_paid_up_sum`.
     """
     day = period.opening
     if "paid_up_date" not in was or "paid_up_date" not in now:
@@ -69,5 +69,6 @@ def paid_up_changes(
         )
         now = now.with_columns(earlier).drop(EXIT, strict=False)
     results = value_policies(now, assumptions, Period(day - timedelta(days=1), day)).results
-    change = results.select("policy_id", paid_up_change=pl.col("paid_up_sum") - was["paid_up_sum"])
+    moved = pl.col("paid_up_sum") - was["valued_paid_up_sum"]
+    change = results.select("policy_id", paid_up_change=moved)
     return change.filter(pl.col("paid_up_change").abs() >= HALF_CENT)

@@ -15,7 +15,7 @@ from pipelines.readers.policies.totals import check_control_totals
 from pipelines.readers.policies.unused import unused_columns
 from schemas.errors import InputError
 from schemas.manifest import COLUMNS, NOT_USED
-from schemas.policy_source import READABLE, STAND_INS, PolicySource
+from schemas.policy_source import PolicySource
 from schemas.run_file import RunFile
 from schemas.terms import MAX_LIVES, ORIGIN, of_life
 
@@ -48,7 +48,8 @@ class Extract:
     def of(cls, run: RunFile, files: list[tuple[str, Path]]) -> Self:
         """A run's extract. An end age is counted as the bases count ages, if they all agree."""
         assert run.policies is not None
-        source, rules = run.policies, {basis.age_rule for basis in run.bases.values()}
+        source = in_edition("policies", run.policies, run.edition)
+        rules = {basis.age_rule for basis in run.bases.values()}
         if source.end_age_rule is None and len(rules) == 1:
             source = source.model_copy(update={"end_age_rule": rules.pop()})
         # One message about a missing column serves better than a fault in every row.
@@ -90,7 +91,7 @@ class Extract:
         if faults:
             raise InputError(*faults)
         layouts = (layout for _, layout in tables)
-        doubts, unused = unused_columns(layouts, self._source.labels, self._grouped)
+        doubts, unused = unused_columns(layouts, self._source, self._grouped)
         self.warnings += doubts
         if unused:
             self.detected[COLUMNS] = {NOT_USED: ", ".join(unused)}
@@ -124,12 +125,20 @@ class Extract:
                 table.warnings.append(
                     f"{table.name}: unlike other files, it has no column {', '.join(absent)}"
                 )
-        for term, stand_ins in STAND_INS.items():
+        for term, stand_ins in self._source.stand_ins.items():
             if any(stand_in.name in names for stand_in in stand_ins):
                 names.add(term)
-        terms = {name: term.dtype for name, term in READABLE.items() if name in names}
+        terms = {name: x.dtype for name, x in self._source.readable.items() if name in names}
         extras = {name: pl.String() for _, layout in tables for name in layout.extras}
         return {**ORIGIN, **terms, **extras}
+
+
+def in_edition(section: str, source: PolicySource, edition: int) -> PolicySource:
+    """The section as this edition reads it, or its faults."""
+    try:
+        return source.in_edition(edition)
+    except ValueError as error:
+        raise InputError(*(f"{section}.{line}" for line in str(error).splitlines())) from None
 
 
 def _choices(run: RunFile) -> dict[str, Collection[str]]:

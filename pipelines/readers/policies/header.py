@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pipelines.readers.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from pipelines.readers.policies.table import Table, cell_column
 from schemas.errors import InputError, suggestion
-from schemas.policy_source import READABLE, STAND_INS, PolicySource
-from schemas.terms import ORIGIN, TERMS
+from schemas.policy_source import PolicySource
+from schemas.terms import ORIGIN
 
 _LISTED = 40
 _WAYS = {
@@ -34,7 +34,7 @@ def key(heading: str) -> str:
 
 def known_keys(source: PolicySource) -> set[str]:
     """The headings that mean something, as keys."""
-    return {key(name) for name in (*READABLE, *source.columns.values())}
+    return {key(name) for name in (*source.readable, *source.columns.values())}
 
 
 def known_in(row: Sequence[str], known: set[str]) -> int:
@@ -76,7 +76,7 @@ def lay_out(table: Table, source: PolicySource, required: Sequence[str]) -> Layo
     faults += _absent(terms, list(headings.values()), source, required)
     if faults:
         raise InputError(*(f"{table.name}: {fault}" for fault in faults))
-    layout = Layout(terms, _extras(headings, terms), headings)
+    layout = Layout(terms, _extras(headings, terms, source), headings)
     renamed = [f"{name} = {headings[c]}" for name, c in terms.items() if headings[c] != name]
     for item, names in (("columns matched", renamed), ("extra columns", list(layout.extras))):
         if names:
@@ -90,15 +90,16 @@ def _terms(headings: dict[str, str], source: PolicySource) -> tuple[dict[str, st
         by_key.setdefault(key(heading), []).append(column)
     taken = {key(theirs) for theirs in source.columns.values()}
     found: dict[str, list[str]] = {}
-    for name in READABLE:
+    for name in source.readable:
         theirs = source.columns.get(name, "")
         columns = by_key.get(key(theirs), []) if theirs else []
         columns = [column for column in columns if headings[column] == theirs] or columns
         if columns or (key(name) in by_key and key(name) not in taken):
             found[name] = columns or by_key[key(name)]
-    for name, stand_ins in STAND_INS.items():
+    for name, stand_ins in source.stand_ins.items():
         # Beside the term itself, a column such as end_date is only for information.
-        for stand_in in stand_ins if name in found else ():
+        in_months = f"{name}_months" in found and f"{name}_months" in source.terms
+        for stand_in in stand_ins if name in found or in_months else ():
             if stand_in.name not in source.columns:
                 found.pop(stand_in.name, None)
     faults = [
@@ -132,7 +133,9 @@ def _absent(
     return faults
 
 
-def _extras(headings: dict[str, str], terms: dict[str, str]) -> dict[str, str]:
+def _extras(
+    headings: dict[str, str], terms: dict[str, str], source: PolicySource
+) -> dict[str, str]:
     """Every other column, under a name that neither we nor SQL can take for another."""
     extras: dict[str, str] = {}
     used: set[str] = set()
@@ -141,7 +144,7 @@ def _extras(headings: dict[str, str], terms: dict[str, str]) -> dict[str, str]:
             continue
         name = heading or f"column_{number}"
         # A leading _ marks the engine's own columns; polars takes * and ^...$ for patterns.
-        if name.casefold() in (*TERMS, *ORIGIN, *terms) or name[0] in "_*^":
+        if name.casefold() in (*source.terms, *ORIGIN, *terms) or name[0] in "_*^":
             name = f"extra_{name}"
         unique, repeat = name, 1
         while unique.casefold() in used:

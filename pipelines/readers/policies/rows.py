@@ -15,10 +15,8 @@ from pipelines.readers.policies.table import BROKEN, TIDY, Table, check_cell_len
 from pipelines.readers.policies.texts import as_text
 from pipelines.readers.policies.totals import Tally
 from schemas.errors import InputError
-from schemas.policy_source import READABLE, STAND_INS, PolicySource, setting_value
+from schemas.policy_source import READABLE, PolicySource, setting_value
 from schemas.terms import FAULT
-
-_STANDS_FOR = {stand_in.name: name for name, terms in STAND_INS.items() for stand_in in terms}
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,7 @@ class RowReader:
     ) -> None:
         self._table, self._layout, self._source, self._prefix = table, layout, source, prefix
         self._cells = CellReader(table, layout, source)
+        self._stands_for = {x.name: name for name, own in source.stand_ins.items() for x in own}
         given = {*layout.terms, *source.defaults}
         self._derivations = list(derivations(given, source, valuation_date))
         self.tally = Tally(table)
@@ -68,7 +67,7 @@ class RowReader:
             column = self._cells.read(block, name)
             columns[name] = column.values
             if column.unread.height:
-                heading, term = self._layout.headings[place], _STANDS_FOR.get(name, name)
+                heading, term = self._layout.headings[place], self._stands_for.get(name, name)
                 note = f' (column "{heading}")' if heading.casefold() != term else ""
                 faults.append(
                     column.unread.select(
@@ -92,6 +91,8 @@ class RowReader:
         for name, value in self._source.defaults.items():
             if (name in late) == derived:
                 default = pl.lit(setting_value(name, value), READABLE[name].dtype)
+                if (months := f"{name}_months") in rows and months in self._source.terms:
+                    default = pl.when(pl.col(months).is_null()).then(default)
                 filled = pl.col(name).fill_null(default) if name in rows else default
                 rows = rows.with_columns(filled.alias(name))
         return rows

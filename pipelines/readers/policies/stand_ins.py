@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from schemas.policy_source import READABLE, STAND_INS, PolicySource
+from schemas.policy_source import READABLE, PolicySource
 from schemas.product import expected
 from schemas.terms import MAX_YEARS
 from valuation.model.dates import months_between
@@ -38,7 +38,7 @@ def derivations(
     given: set[str], source: PolicySource, valuation_date: date
 ) -> Iterator[Derivation]:
     """For the columns `given`, in the order in which they are to be applied."""
-    for term, stand_ins in STAND_INS.items():
+    for term, stand_ins in source.stand_ins.items():
         for name in (stand_in.name for stand_in in stand_ins if stand_in.name in given):
             if name == "issue_year":
                 yield _from_parts(given)

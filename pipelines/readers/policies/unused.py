@@ -10,13 +10,12 @@ from difflib import get_close_matches
 
 from pipelines.readers.policies.header import Layout, key
 from schemas.manifest import FigureWarning
-from schemas.policy_source import READABLE
+from schemas.policy_source import READABLE, PolicySource
 from schemas.terms import TERMS
 
 # Facts of a policy that bear on its figures, and for which there is no term.
 _NOT_VALUED = (
-    "cover insured_id altered_on valuation_premium paid_up_sum paid_up_charge surrender_value "
-    "gross_premium_from loan_rate paid_date bonus_sum bonus_account opening_bonus_sum "
+    "bonus_sum bonus_account opening_bonus_sum "
     "profit_sharing terminal_bonus state state_date state_changes annuity_by_state "
     "benefit_by_transition premium_states ends_in can_lapse boundary_years line_of_business"
 )
@@ -57,20 +56,24 @@ _ORDINARY = ("county", "editdate")
 
 
 def unused_columns(
-    layouts: Iterable[Layout], labels: Collection[str], grouped: Collection[str]
+    layouts: Iterable[Layout], source: PolicySource, grouped: Collection[str]
 ) -> tuple[list[str], list[str]]:
     """Each unused column once: among the warnings, or else among the plain headings."""
-    silenced, used = ({key(name) for name in names} for names in (labels, grouped))
+    silenced, used = ({key(name) for name in names} for names in (source.labels, grouped))
+    later = {key(name): term.edition for name, term in TERMS.items() if name not in source.readable}
     warnings: dict[str, str] = {}
     plain: dict[str, str] = {}
     for layout in layouts:
-        absent = [name for name in TERMS if name not in layout.terms]
+        absent = [name for name in source.terms if name not in layout.terms]
         for name, column in layout.extras.items():
             heading = layout.headings[column] or name
             keys = {key(name), key(heading)}
-            if keys & used:
+            if not keys & silenced and (edition := later.get(key(heading))):
+                reason = f": it is a term only with edition = {edition}, at the top of the run file"
+                warnings.setdefault(key(heading), _warning(heading, reason))
+            elif keys & used:
                 continue
-            if not keys & silenced and (doubt := _doubt(heading, absent)):
+            elif not keys & silenced and (doubt := _doubt(heading, absent)):
                 warnings.setdefault(key(heading), _warning(heading, doubt))
             else:
                 plain.setdefault(key(heading), heading)
