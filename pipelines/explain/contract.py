@@ -51,7 +51,7 @@ class Contract:
 
     @cached_property
     def terms(self) -> Policy:
-        return Policy(self.policy.row(0, named=True))
+        return Policy(self.policy.row(0, named=True), self.assumptions.edition)
 
     def listed(self, name: str) -> Any:
         """A schedule or a mapping; None where there is none."""

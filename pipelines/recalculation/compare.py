@@ -17,10 +17,28 @@ TOLERANCE = 1e-9
 # An office premium is listed where it is off by more than this for each instalment.
 _CENT = 0.01
 
+# Columns of results that have no second route, each with the reason that docs/controls.md gives.
+UNCHECKED: dict[str, str] = {}
+
 _AMOUNTS = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
 _BY_CAUSE = [column.name for column in CAUSE_RESULTS if column.dtype == pl.Float64]
 
 Row = Mapping[str, Any]
+
+
+def keys(view: pl.DataFrame) -> pl.Series:
+    """A text for each row of results that tells its policy and cover from every other."""
+    if "cover" not in view:
+        return view["policy_id"]
+    name, cover = pl.col("policy_id"), pl.col("cover").cast(pl.String)
+    joined = pl.when(cover != "").then(name + "\0" + cover).otherwise(name)
+    return view.select(joined).to_series()
+
+
+def amounts(results: pl.DataFrame) -> list[str]:
+    """The columns to compare: those declared, and any other number that the results hold."""
+    held = [name for name, dtype in results.schema.items() if dtype == pl.Float64]
+    return [name for name in dict.fromkeys([*_AMOUNTS, *held]) if name not in UNCHECKED]
 
 
 @dataclass(frozen=True)
@@ -80,13 +98,12 @@ def compare(
     """Recalculates every policy. `expenses` is each policy's share, by product."""
     causes, listed = _by_policy(views.causes), _by_policy(views.premium_differences)
     rows = (frame.iter_rows(named=True) for frame in (views.policies, views.results))
-    total = Comparison()
-    for policy, result in zip(*rows, strict=True):
-        name = policy["policy_id"]
+    total, columns = Comparison(), amounts(views.results)
+    for name, policy, result in zip(keys(views.results), *rows, strict=True):
         again = recalculate(policy, assumptions, period, expenses.get(policy["product"], 0.0))
         pairs = [
             *(Pair(column, result[column], fact) for column, fact in again.facts.items()),
-            *_amounts(_AMOUNTS, result, again.figures, again),
+            *_amounts(columns, result, again.figures, again),
             *_causes(causes.get(name, []), again),
             *_premium_difference(policy, listed.get(name, []), again),
         ]
@@ -98,8 +115,8 @@ def compare(
 
 def _by_policy(view: pl.DataFrame) -> dict[str, list[Row]]:
     rows: dict[str, list[Row]] = defaultdict(list)
-    for row in view.iter_rows(named=True):
-        rows[row["policy_id"]].append(row)
+    for key, row in zip(keys(view), view.iter_rows(named=True), strict=True):
+        rows[key].append(row)
     return rows
 
 
@@ -112,7 +129,8 @@ def _amounts(
         scale = (
             1.0 if column.endswith("_exits") else size * size if column == "loss_variance" else size
         )
-        yield Pair(column + of, row[column], count * figure, count * max(scale, abs(figure)))
+        valued = row.get(column) or 0.0  # a part lacks the columns of terms that it does not use
+        yield Pair(column + of, valued, count * figure, count * max(scale, abs(figure)))
 
 
 def _causes(rows: list[Row], again: Recalculated) -> Iterator[Pair]:
@@ -135,9 +153,10 @@ def _premium_difference(policy: Row, rows: list[Row], again: Recalculated) -> It
     yield from (Pair(name, row[name], x, scale) for row in rows for name, x in figures.items())
 
 
-def _told(policy_id: str, wrong: list[Pair], shown: int = 4) -> str:
+def _told(key: str, wrong: list[Pair], shown: int = 4) -> str:
     figures = (
         f"{x.column} is {x.valued!r}, recalculated {x.recalculated!r}" for x in wrong[:shown]
     )
     more = f", and {len(wrong) - shown} more" if len(wrong) > shown else ""
-    return f"policy {policy_id}: {'; '.join(figures)}{more}"
+    name = key.replace("\0", ", cover ")
+    return f"policy {name}: {'; '.join(figures)}{more}"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.recalculation.compare import TOLERANCE, Comparison, Views
+from pipelines.recalculation.compare import TOLERANCE, Comparison, Views, keys
 from pipelines.recalculation.sample import choose
 from schemas.manifest import Control
 
@@ -15,10 +15,10 @@ _VIEWS = [field.name for field in fields(Views)]
 
 
 def sample_of(views: Views, size: int) -> Views:
-    rows = choose(views.policies, views.results, views.premium_differences["policy_id"], size)
+    rows = choose(views.policies, views.results, keys(views.premium_differences), size)
     results = views.results[rows]
-    chosen = pl.col("policy_id").is_in(results["policy_id"].implode())
-    others = (views.causes.filter(chosen), views.premium_differences.filter(chosen))
+    chosen = keys(results).implode()
+    others = (x.filter(keys(x).is_in(chosen)) for x in (views.causes, views.premium_differences))
     return Views(views.policies[rows], results, *others)
 
 

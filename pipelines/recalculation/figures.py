@@ -36,7 +36,7 @@ def recalculate(
     row: Mapping[str, Any], assumptions: Assumptions, period: Period, expenses: float = 0.0
 ) -> Recalculated:
     """Values an accepted policy over the period. `expenses` is its share of the actual ones."""
-    return _Valuation(Policy(row), assumptions, period).result(expenses)
+    return _Valuation(Policy(row, assumptions.edition), assumptions, period).result(expenses)
 
 
 class _Valuation:
@@ -137,6 +137,8 @@ class _Valuation:
         now, later = (cover.net.variance(k, state) for k in (time.k, time.k + 1))
         return {
             "reserve": cover.net.at(time, state),
+            "current_net_premium": premium,
+            "current_gross_premium": cover.gross_premiums(on).item(time.k, state),
             "unearned_premium": regular * premium * (time.due(frequency) - time.s),
             "amount_at_risk": float(at_risk),
             "loss_variance": (1 - time.s) * now + time.s * later,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from schemas.terms import MAX_LIVES, TERMS, of_life
+from schemas.terms import EDITION, MAX_LIVES, TERMS, of_life
 
 _DEFAULTS = {name: term.default for name, term in TERMS.items()}
 
@@ -49,10 +49,14 @@ def months_later(start: date, months: int) -> date:
 
 
 class Policy:
-    """`policy["term"]` is a term, or its default."""
+    """`policy["term"]` is a term, or its default. A later edition's name is the user's text."""
 
-    def __init__(self, row: Mapping[str, Any]) -> None:
-        self._terms = _DEFAULTS | {name: x for name, x in row.items() if x is not None}
+    def __init__(self, row: Mapping[str, Any], edition: int = EDITION) -> None:
+        self._terms = _DEFAULTS | {
+            name: x
+            for name, x in row.items()
+            if x is not None and name in TERMS and TERMS[name].edition <= edition
+        }
         self.lives = tuple(
             life for life in range(1, MAX_LIVES + 1) if self[of_life("entry_age", life)] is not None
         )

@@ -8,7 +8,7 @@ however the book was cut.
 import numpy as np
 import polars as pl
 
-from schemas.results import POLICY_RESULTS
+from pipelines.recalculation.compare import amounts, keys
 from schemas.terms import MAX_LIVES, TERMS
 
 # Policies taken by rank alone, unless the run file gives a number.
@@ -62,7 +62,8 @@ _EFFECTS: dict[str, tuple[pl.Expr, ...]] = {
 # Each value of these is a case of its own. Of any other term, being given is the case.
 _BY_VALUE = {"product", "basis", "reserve_basis", "life_status", "exit_cause", "sex"}
 _BY_VALUE |= {name for name, term in TERMS.items() if term.choices}
-_FIGURES = [_shows(column.name) for column in POLICY_RESULTS if column.dtype == pl.Float64]
+# These terms have the name of a result, so the book holds them under another.
+_GRANTED = {name: f"given_{name}" for name in ("paid_up_sum", "surrender_value")}
 
 
 def id_hashes(ids: pl.Series) -> pl.Series:
@@ -95,20 +96,28 @@ def _hashes(ids: pl.Series) -> pl.Series:
 def choose(
     policies: pl.DataFrame, results: pl.DataFrame, listed: pl.Series, size: int
 ) -> pl.Series:
-    """The rows of the sample. `listed` holds the ids in `premium_differences`."""
-    terms = [name for name in policies.columns if name in TERMS]
+    """The rows of the sample. `listed` holds the keys in `premium_differences`."""
+    # A term has its own type, so a number's name on a column of text is the user's own.
+    terms = [
+        name
+        for name, dtype in policies.schema.items()
+        if name in TERMS and dtype.is_numeric() == TERMS[name].dtype.is_numeric()
+    ]
+    names = keys(results)
+    own = (pl.col(x).alias(_GRANTED.get(x, x)) for x in terms if x in _GRANTED or x not in results)
     # A policy whose figures are all 0 shows nothing, so it ranks after every other.
     idle = (STATUS == "ended_earlier") | (STATUS == "not_yet_issued") | (pl.col("sum_assured") == 0)
-    hashes = pl.lit(id_hashes(results["policy_id"]).rechunk())
-    book = results.hstack(policies.select(x for x in terms if x not in results)).with_columns(
+    hashes = pl.lit(id_hashes(names).rechunk())
+    book = results.hstack(policies.select(own)).with_columns(
         _row=pl.row_index(),
         _rank=pl.when(idle).then(hashes + pl.lit(2**63, pl.UInt64)).otherwise(hashes),
-        _listed=pl.col("policy_id").is_in(listed.implode()) if len(listed) else False,
+        _listed=pl.lit(names).is_in(listed.implode()) if len(listed) else False,
     )
     # Most cases have a policy among the first few thousand ranks, which spares a search of all.
     limit = pl.lit(2**63 // book.height * min(book.height, 2000), pl.UInt64)
     few = book[book.select((limit > RANK).arg_true()).to_series()]
-    cases = _cases(book, terms)
+    figures = [(_shows(name), ()) for name in amounts(results) if name in results]
+    cases = [*figures, *_cases(book, terms)]
     preferred = _lowest(book, few, [case & effect for case, effects in cases for effect in effects])
     rows, bare = [], []
     for case, effects in cases:
@@ -127,10 +136,10 @@ def choose(
 
 def _cases(book: pl.DataFrame, terms: list[str]) -> list[tuple[pl.Expr, tuple[pl.Expr, ...]]]:
     """Each kind of policy that the sample must hold, with the circumstances that are preferred."""
-    cases: list[tuple[pl.Expr, tuple[pl.Expr, ...]]] = [(shows, ()) for shows in _FIGURES]
+    cases: list[tuple[pl.Expr, tuple[pl.Expr, ...]]] = []
     cases += [(status == STATUS, ()) for status in book["status"].unique()]
     for name in terms:
-        term, default = pl.col(name), TERMS[name].default
+        term, default = pl.col(_GRANTED.get(name, name)), TERMS[name].default
         if name in _BY_VALUE:
             given = [term == value for value in book[name].unique().drop_nulls()]
         else:

@@ -153,7 +153,6 @@ def test_a_stored_figure_that_is_wrong_is_pointed_out(explain, monkeypatch):
     assert "figures agree" not in outcome.out
 
 
-@pytest.mark.xfail(strict=True, reason="the schedule takes a missing rate for certain death")
 def test_a_reserving_table_that_starts_late_leaves_the_early_years_empty(explain):
     years = explain("late table", "--format", "json").rows
     assert years[3]["booked_reserve"] is None

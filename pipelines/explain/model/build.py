@@ -125,7 +125,7 @@ def _check(book: Book, policy: StoredPolicy, figures: Sheet, size: float) -> She
     """A row for each stored figure: its name, its line on Figures, and its value."""
     result, contract = policy.result, policy.contract
     amounts = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
-    amounts = [name for name in amounts if name in result]  # an older run may have fewer
+    amounts = [name for name in amounts if result.get(name) is not None]  # a run may lack some
     rows = [
         (name, name, result[name]) for name in amounts if name not in ("sum_assured", "expenses")
     ]

@@ -37,7 +37,7 @@ class FiguresSheet:
     def _results(self, **formulas: str) -> None:
         for name, formula in formulas.items():
             style: Style = "rate" if name in COUNTS else "money"
-            self.sheet.define(name, _DESCRIPTIONS[name], formula, style, keep=True)
+            self.sheet.define(name, _DESCRIPTIONS.get(name, name), formula, style, keep=True)
 
     def add_period(
         self, course: Course, dates: Sheet, period: Sheet, last: Sheets, expenses: float
@@ -157,6 +157,8 @@ class FiguresSheet:
         variances = (f"AT({x}, end.k)" for x in ("tariff.variance", "NEXT(tariff.variance)"))
         values = {
             "reserve": "end.net_reserve",
+            "current_net_premium": "last.net_premium",
+            "current_gross_premium": "last.charged",
             "unearned_premium": f"{regular} * last.net_premium * (end.premiums_due - end.s)",
             "amount_at_risk": "AT(tariff.at_risk_exit_0, end.k)",
             "loss_variance": "(1 - end.s) * {} + end.s * {}".format(*variances),
