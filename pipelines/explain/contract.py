@@ -75,7 +75,7 @@ class Contract:
 
     @property
     def named_states(self) -> States:
-        return states_of(self.terms, tuple(self.causes))
+        return states_of(self.terms, self.basis)
 
     @cached_property
     def states(self) -> Survivors:
@@ -100,7 +100,7 @@ class Contract:
 
     @cached_property
     def _history(self) -> History:
-        return History(self.terms, self.named_states, self.as_at)
+        return History(self.terms, self.basis, self.as_at)
 
     @property
     def guarantee(self) -> Event | None:

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from pipelines.recalculation import payments as pay
+from pipelines.recalculation.chances import Chances
+from pipelines.recalculation.cover import Cover
 from pipelines.recalculation.events import Event
-from pipelines.recalculation.payments import Payment
 from pipelines.recalculation.policy import Time, year_end, year_start
-from pipelines.recalculation.sums import Reserve, share_due
-from pipelines.recalculation.tariff import Cover
+from pipelines.recalculation.sums import Reserve
 
 Lines = defaultdict[str, float]
 
@@ -19,12 +19,19 @@ def years_between(start: Time, end: Time) -> Iterator[tuple[Time, Time]]:
         yield start if k == start.k else year_start(k), end if k == end.k else year_end(k)
 
 
+def yearly_rate(on: Chances, k: int, rate: float) -> float:
+    """What 1 earns in year k, which may be short."""
+    length = on.length.item(k)
+    return rate if length == 1 else float((1 + rate) ** length - 1)
+
+
 def interest(reserve: Reserve, k: int, state: int, rate: float) -> float:
     """I_k(r): a year's interest on V_k, less that on each payment from its due date on."""
-    total = rate * reserve.on_anniversary(k).item(state)
+    length = reserve.on.length.item(k)
+    total = yearly_rate(reserve.on, k, rate) * reserve.on_anniversary(k).item(state)
     for payment, amount in reserve.instalments(k, state):
-        m = payment.frequency
-        total -= amount * sum((1 + rate) ** (1 - j / m) - 1 for j in range(m)) / m
+        months = payment.months(k)
+        total -= amount * sum((1 + rate) ** (length - m / 12) - 1 for m in months) / len(months)
     return total
 
 
@@ -50,7 +57,7 @@ class Account:
         lines["gain_interest"] += w * (interest(reserve, k, state, self._earned_rate) - technical)
         lines["risk_cost"] += w * risk_cost(reserve, k, state)
         for payment, amount in reserve.instalments(k, state):
-            lines[payment.role] += amount * (share_due(payment, end) - share_due(payment, start))
+            lines[payment.role] += amount * (payment.due(end) - payment.due(start))
 
     def pay(self, reserve: Reserve, state: int, time: Time, amount: float) -> float:
         """Books a claim, and returns its strain: its value at the year's end."""
@@ -60,7 +67,7 @@ class Account:
     def release(self, reserve: Reserve, state: int, time: Time) -> float:
         """Books the end of a contract whose year has been accrued, and returns its strain."""
         cut_off = sum(
-            yearly * (1 - share_due(payment, time))
+            yearly * (1 - payment.due(time))
             for payment, yearly in reserve.instalments(time.k, state)
             if payment.timing != "spread"
         )
@@ -69,7 +76,7 @@ class Account:
     def move(self, reserve: Reserve, state: int, target: int, time: Time) -> float:
         """Books the jump to another state's reserve, and returns its strain."""
         jump = reserve.at(time, target) - reserve.at(time, state)
-        delay = jump * (1 - time.s) * reserve.on.interest
+        delay = jump * (1 - time.s) * yearly_rate(reserve.on, time.k, reserve.on.interest)
         return self._strain(jump + delay, delay)
 
     def _strain(self, strain: float, delay: float) -> float:
@@ -82,7 +89,7 @@ class Accounts:
     """The net and the booked account of one policy, and the lines that need no reserve."""
 
     def __init__(self, cover: Cover, state: int, earned_rate: float) -> None:
-        self.cover, self.state = cover, state
+        self.cover, self.state, self._earned_rate = cover, state, earned_rate
         self.net, self.booked = Account(earned_rate), Account(earned_rate)
         self.lines: Lines = defaultdict(float)
         self.by_cause: dict[str, Lines] = {
@@ -104,18 +111,18 @@ class Accounts:
 
     def _premiums(self, start: Time, end: Time) -> None:
         cover, k, state, lines = self.cover, start.k, self.state, self.lines
-        on, frequency = cover.tariff.on, cover.policy["premium_frequency"]
-        gross = cover.gross_premiums(on)
-        lines["gross_premiums"] += gross.item(k, state) * (
-            end.due(frequency) - start.due(frequency)
+        on, v = cover.tariff.on, cover.tariff.on.discount.item(k)
+        gross = pay.premium(on, cover.gross_premiums(on))
+        lines["gross_premiums"] -= gross.amounts.item(k, state) * (
+            gross.due(end) - gross.due(start)
         )
         if end.begun and not start.begun:
             now, later = (cover.net.on_anniversary(year).item(state) for year in (k, k + 1))
             benefits = Reserve(on, cover.benefits(on)).due.item(k, state)
-            savings, risk = on.v * later - now + benefits, on.v * sum(self._strains(k).values())
+            savings, risk = v * later - now + benefits, v * sum(self._strains(k).values())
             lines["savings_premium"] += savings
             lines["risk_premium"] += risk
-            expected = -Reserve(on, [pay.premium(on, gross)]).due.item(k, state)
+            expected = -Reserve(on, [gross]).due.item(k, state)
             lines["cost_premium"] += expected - savings - risk
 
     def _expected(self, k: int, amounts: list[float]) -> dict[str, float]:
@@ -136,10 +143,12 @@ class Accounts:
         strains, chances = self._strains(k), self._expected(k, [1.0] * len(on.states))
         q = sum(chances.values())
         cut_off = risk_cost(self.cover.net, k, self.state) - sum(strains.values())
-        self.lines["accrued_risk_premium"] += w * on.v * sum(strains.values())
+        v = on.discount.item(k)
+        margin = yearly_rate(on, k, self._earned_rate) - yearly_rate(on, k, on.interest)
+        self.lines["gain_on_risk_premium"] += margin * w * v * sum(strains.values())
         for cause, lines in self.by_cause.items():
             share = chances[cause] / q if q > 0 else cause == "death"
-            lines["risk_premium"] += (end.begun - start.begun) * on.v * strains[cause]
+            lines["risk_premium"] += (end.begun - start.begun) * v * strains[cause]
             lines["risk_cost"] += w * (strains[cause] + share * cut_off)
             lines["expected_exits"] += w * chances[cause]
 
@@ -156,6 +165,30 @@ class Accounts:
                 account.lines["gain_surrender"] += reserve.at(time, state) - paid
         else:
             self._transition(event, time)
+        self.cover = after
+
+    def alter(self, old_time: Time, time: Time, after: Cover) -> None:
+        """What the new premiums leave of the change in a reserve is a single premium.
+
+        A premium that the policy system gives settles nothing, and the change is then a gain.
+        """
+        before, state, method = self.cover, self.state, after.policy["reserve_method"]
+        given = {
+            "net": after.policy["valuation_premium"] is not None,
+            "gross": after.tariff.charges_office_premium,
+        }
+
+        def single_premium(method: str) -> float:
+            old, new = (cover.reserve(method, cover.tariff.on) for cover in (before, after))
+            rise = new.at(time, state) - old.at(old_time, state)
+            return 0.0 if given.get(method, given["net"]) else rise
+
+        self.lines["gross_premiums"] += single_premium("gross")
+        for (account, old), (_, new), paid in zip(
+            self._both(before), self._both(after), map(single_premium, ("net", method)), strict=True
+        ):
+            account.lines["premium"] -= paid
+            account.lines["gain_surrender"] += paid + old.at(old_time, state) - new.at(time, state)
         self.cover = after
 
     def _transition(self, event: Event, time: Time) -> None:
@@ -192,7 +225,7 @@ class Accounts:
         if event.target is None or event.target == on.surrendered:
             surrenders = event.cause == "surrender"
             return cover.values(time, self.state).surrender_value if surrenders else 0.0
-        due = time.due(policy["premium_frequency"])
-        owed: list[Payment] = [*cover.benefits(on), *pay.refund(on, cover.gross_premiums(on), due)]
-        on_exit = (x for x in owed if x.timing == "on_transition")
-        return sum(x.amounts.item(time.k, self.state, event.target) for x in on_exit)
+        gross = cover.gross_premiums(on)
+        refunds = pay.refund(on, gross, pay.premium(on, gross).due(time))
+        refund = sum(x.amounts.item(time.k, self.state, event.target) for x in refunds)
+        return cover.share * pay.claim(on, time, self.state, event.target) + refund

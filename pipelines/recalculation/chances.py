@@ -1,13 +1,13 @@
 """The chance of moving from each state to each other one, within every policy year."""
 
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from itertools import accumulate
 
 import numpy as np
 
-from pipelines.recalculation.policy import Policy
+from pipelines.recalculation.policy import Policy, due_months
 from pipelines.recalculation.rates import (
     Array,
     dependent_rates,
@@ -26,12 +26,15 @@ from valuation.tables import Table
 NEGLIGIBLE = 1e-12
 # The method integrates over the time of death at so many points.
 _POINTS = 20
+# And at so many in each month, where it sums the claims month by month.
+_MONTHLY_POINTS = 4
 
 
 class Chances:
     """A policy on one basis. Arrays run over the anniversaries k from 0 to n, then over states.
 
     `year[k, i, j]` is the chance of going from state i on anniversary k to state j on the next.
+    Year k lasts for `length[k]` of a full one, and `discount[k]` is the discount over it.
     `surrendered` is the state after a surrender, where that is a cause and pays a value.
     """
 
@@ -49,12 +52,18 @@ class Chances:
         self._from_year = from_year
         self.n: int = n or policy["term"] or self._years_for_life()
         self.k = np.arange(self.n + 1)
+        self.length = np.ones(self.n + 1)
+        self.length[-2] = policy.months_in(self.n - 1) / 12
+        self.discount = self.v**self.length
         self.in_force = np.array([state.in_force for state in states], dtype=float)
         self._causes = list(basis.causes())
         self._by_cause = {life: self._rates_by_cause(life) for life in policy.lives}
-        self._instalments: dict[int, Array] = {}
+        self._instalments: dict[tuple[int, int | None], Array] = {}
         self._reach: dict[tuple[int, bool], Array] = {}
-        self.year = self.within(np.ones(1))[:, 0]
+        self._full_year = self.within(np.ones(1))[:, 0]
+        self.year = self._full_year.copy()
+        if self.length[-2] < 1:
+            self.year[-2] = self.within(self.length[-2:-1])[-2, 0]
         takes_value = policy.pays_surrender_value("surrender")
         self.surrendered = states.after_exit("surrender") if takes_value else None
         self.surrender_shares = np.zeros(self.n + 1)
@@ -181,45 +190,77 @@ class Chances:
         """
         key = k, surrender_values and self.surrendered is not None
         if key not in self._reach:
-            steps = self.v * self.year[k:-1]
+            steps = self.discount[k:-1, None, None] * self.year[k:-1]
             if key[1]:
                 steps[:, 0, 0] += steps[:, 0, self.surrendered] * self.surrender_shares[k:-1]
             reached = accumulate(steps, np.dot, initial=np.eye(len(self.states)))
             self._reach[key] = np.array(list(reached))
         return self._reach[key]
 
-    def instalments(self, frequency: int) -> Array:
-        """[k, i, j]: the value at k, in state i, of instalments of 1 a year paid in state j."""
-        if frequency not in self._instalments:
-            self._instalments[frequency] = self._valued_instalments(frequency)
-        return self._instalments[frequency]
+    def _by_year(
+        self, frequency: int, until: int | None, figure: Callable[[Array], Array]
+    ) -> Array:
+        """A figure of the times of each year's instalments, which may stop within a year."""
+        figures = figure(np.arange(frequency) / frequency)
+        if until and until % 12 and (k := until // 12) < self.n:
+            figures[k] = figure(np.array(due_months(frequency, k, until)) / 12)[k]
+        return figures
 
-    def _valued_instalments(self, frequency: int) -> Array:
+    def _at_instalments(self, times: Array, v: float) -> Array:
+        """[k, i, j]: the mean over these times of the discounted chance of state j."""
         if self.basis.instalment_method == "two_term":
-            late = (frequency - 1) / (2 * frequency)
-            return (1 - late) * np.eye(len(self.states)) + late * self.v * self.within(np.ones(1))[
-                :, 0
-            ]
-        times = np.arange(frequency) / frequency
-        value: Array = np.einsum("u,kuij->kij", self.v**times / frequency, self.within(times))
+            late = float(times.mean())
+            return (1 - late) * np.eye(len(self.states)) + late * v * self._full_year
+        value: Array = np.einsum("u,kuij->kij", v**times / len(times), self.within(times))
         return value
+
+    def instalments(self, frequency: int, until: int | None = None) -> Array:
+        """[k, i, j]: the value at k, in state i, of instalments in state j that add up to 1."""
+        key = frequency, until if until and until % 12 else None
+        if key not in self._instalments:
+            self._instalments[key] = self._by_year(*key, partial(self._at_instalments, v=self.v))
+        return self._instalments[key]
 
     def _exits_by(self, times: Array) -> Array:
         """[k, i, u]: the share of year k's exits that has happened by time u."""
         ended = (self.within(times) @ (1 - self.in_force)).transpose(0, 2, 1)
-        return quotient(ended, self.exits[:, :, None], times, NEGLIGIBLE)
+        return quotient(ended, self.exits[:, :, None], self._evenly(times), NEGLIGIBLE)
 
-    def paid_before_exit(self, frequency: int) -> Array:
+    def _evenly(self, times: Array) -> Array:
+        return np.asarray(times / self.length[:, None, None] + np.zeros((len(self.states), 1)))
+
+    def paid_before_exit(self, frequency: int, until: int | None = None) -> Array:
         """[k, i]: the share of year k's instalments that one who leaves in it has paid."""
-        if self.basis.instalment_method == "two_term":
-            paid = np.full(self.exits.shape, (frequency + 1) / (2 * frequency))
-        else:
-            paid = 1 - self._exits_by(np.arange(frequency) / frequency).mean(axis=2)
-        return np.where(self.exits > NEGLIGIBLE, paid, 1.0)
+        chances = self._by_year(frequency, until, partial(self._at_instalments, v=1.0))
+        return 1 - quotient(chances @ (1 - self.in_force), self.exits, 0.0, NEGLIGIBLE)
+
+    @cached_property
+    def monthly_claims(self) -> Array:
+        """[k, i, m]: month m's share of year k's claims, grown to the year's end."""
+        paid, growth = self.policy["claims_paid"], 1 + self.interest
+        share = self._evenly if self.basis.fractional_ages == "udd" else self._exits_by
+        ends, length = np.arange(13) / 12, self.length[:, None, None]
+        shares = np.diff(share(ends))
+        if paid == "immediate":
+            # As for a whole year: the growth to the month's end, and then from there on.
+            times, weights = quadrature(_MONTHLY_POINTS)
+            within = share((ends[:-1, None] + times / 12).ravel()).reshape(*shares.shape, -1)
+            earns = math.log1p(self.interest) / 12 * growth ** ((1 - times) / 12) * weights
+            shares = shares + (within - share(ends[:-1])[..., None]) @ earns
+        period = 12 // self.policy["claim_frequency"]
+        when = {
+            "immediate": ends[1:],
+            "end_of_period": np.minimum((np.arange(12) // period + 1) * period / 12, length),
+            "mid_year": length / 2,
+            "end_of_year": length,
+        }
+        return np.asarray(shares * growth ** (length - when[paid]) * (ends[1:] <= length))
 
     @cached_property
     def claim_factor(self) -> Array:
         """[k, i]: what a claim of 1 in year k has grown to by the year's end, on average."""
+        if self.policy["term_months"] or self.policy["loan_rate"] is not None:
+            return np.asarray(self.monthly_claims.sum(axis=2))
         paid, growth = self.policy["claims_paid"], 1 + self.interest
         if paid in ("end_of_year", "mid_year"):
             return np.full(self.exits.shape, growth**0.5 if paid == "mid_year" else 1.0)

@@ -5,11 +5,12 @@ from datetime import date, timedelta
 from typing import Literal
 
 from pipelines.recalculation.policy import Policy, Time
-from pipelines.recalculation.states import States
+from pipelines.recalculation.states import states_of
+from schemas.basis import Basis
 
 # A transition leaves something to pay. A claim is an exit by a cause of the basis that does not,
 # and a withdrawal is any other surrender or lapse.
-Kind = Literal["transition", "paid_up", "claim", "withdrawal"]
+Kind = Literal["alteration", "transition", "paid_up", "claim", "withdrawal"]
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,21 @@ class Event:
 
 
 class History:
-    """The `events` up to the closing date, and the `years` after which nothing more is due."""
+    """The `events` up to the closing date, and the `years` after which nothing more is due.
 
-    def __init__(self, policy: Policy, states: States, closing: date) -> None:
-        self._policy, self._states, self._closing = policy, states, closing
+    `versions` are the terms as issued and after each alteration up to that date.
+    """
+
+    def __init__(self, policy: Policy, basis: Basis, closing: date) -> None:
+        first, *later = policy.versions()
+        self.versions = [first, *(terms for terms in later if terms["altered_on"] <= closing)]
+        self._policy = policy = self.versions[-1]
+        self._states = states = states_of(policy, basis)
+        self._closing = closing
         self.years: int | None = policy["term"]
-        events = [*self._first_deaths(), *self._paid_up(), *self._exit()]
+        days = [terms["altered_on"] for terms in self.versions[1:]]
+        events = [Event("alteration", day, day - timedelta(days=1)) for day in days]
+        events += [*self._first_deaths(), *self._paid_up(), *self._exit()]
         # The sort keeps this order among the events of one moment.
         self.events = sorted(events, key=lambda event: (event.day, event.effective))
         self.exit = next((event for event in events if event.is_exit), None)
@@ -41,8 +51,14 @@ class History:
         if self.guarantee:
             self.years = policy["deferment"] + policy["guarantee_term"]
 
-    def time(self, day: date) -> Time:
-        return self._policy.time(day, self.years)
+    def terms_on(self, day: date) -> Policy:
+        first, *later = self.versions
+        return next((terms for terms in reversed(later) if terms["altered_on"] <= day), first)
+
+    def time(self, day: date, terms: Policy | None = None) -> Time:
+        """By these terms, or else those in force on the day."""
+        terms = terms or self.terms_on(day)
+        return terms.time(day, self.years if terms is self._policy else terms["term"])
 
     def _happened(self, name: str) -> date | None:
         """A date of the policy, unless it is yet to come or lies past the contract's end."""
@@ -65,12 +81,13 @@ class History:
         return events
 
     def _paid_up(self) -> list[Event]:
-        """A policy with no premium left to pay cannot be made paid-up."""
+        """A policy with no premium left to pay cannot be made paid-up, but for a granted sum."""
         day = self._happened("paid_up_date")
         if day is None:
             return []
         effective = self._before_premium(day)
-        if self._policy.months(effective) >= self._last_premium():
+        paid_for = self._policy.months(effective) >= self._last_premium(day)
+        if paid_for and self._policy["paid_up_sum"] is None:
             return []
         return [Event("paid_up", day, effective)]
 
@@ -97,15 +114,17 @@ class History:
         commuted = paid and 36 * paid >= policy["sum_assured"] * left
         return bool(0 < left <= 12 * policy["guarantee_term"] and not commuted)
 
-    def _last_premium(self) -> float:
-        """The month in which the last instalment is due."""
-        years = self._policy["premium_term"] or float("inf")
-        return float(12 * years - 12 // self._policy["premium_frequency"])
+    def _last_premium(self, day: date) -> float:
+        """The month in which the last instalment is due, by the terms of this day."""
+        terms = self.terms_on(day)
+        months, step = terms.in_months("premium_term"), 12 // terms["premium_frequency"]
+        return (months - 1) // step * step if months else float("inf")
 
     def _before_premium(self, day: date) -> date:
-        """Whoever stops paying as from a due date does not pay that day's premium."""
-        policy = self._policy
+        """Whoever stops paying as from a due date does not pay that day's premium, unless paid."""
+        policy = self.terms_on(day)
         months = policy.months(day)
-        is_due = policy.anniversary(months) == day and 0 < months <= self._last_premium()
+        is_due = policy.anniversary(months) == day and 0 < months <= self._last_premium(day)
         is_due &= months % (12 // policy["premium_frequency"]) == 0
-        return day - timedelta(days=is_due)
+        is_paid = (policy["paid_to_date"] or day) > day
+        return day - timedelta(days=is_due and not is_paid)

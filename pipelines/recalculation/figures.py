@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from pipelines.recalculation import payments as pay
 from pipelines.recalculation.accounts import Accounts
 from pipelines.recalculation.chances import NEGLIGIBLE
-from pipelines.recalculation.events import Event, History
+from pipelines.recalculation.course import Course
+from pipelines.recalculation.cover import Cover
 from pipelines.recalculation.policy import Policy
 from pipelines.recalculation.sums import Reserve
-from pipelines.recalculation.tariff import Cover, Tariff
 from valuation.assumptions import Assumptions, Period
 
 Figures = dict[str, float]
@@ -41,11 +42,15 @@ def recalculate(
 
 class _Valuation:
     def __init__(self, policy: Policy, assumptions: Assumptions, period: Period) -> None:
-        self.policy, self.period = policy, period
-        self.tariff = tariff = Tariff(policy, assumptions, period.opening)
-        self.history = history = History(policy, tariff.states, period.closing)
+        self.period, self.course = period, Course(policy, assumptions, period)
+        self.history = history = self.course.history
+        self.as_issued = self.course.stages[0].cover
+        # `policy` and `tariff` are those in force at the valuation date.
+        self.tariff = tariff = self.course.stages[-1].cover.tariff
+        self.policy = tariff.policy
         self.start = history.time(period.opening)
-        self.end = history.time(history.exit.effective if history.exit else period.closing)
+        last_day = history.exit.effective if history.exit else period.closing
+        self.end = history.time(last_day, self.policy)
         self.issued = policy["issue_date"] <= period.closing
         gone = self.start.over or bool(history.exit and history.exit.day <= period.opening)
         self.active = self.issued and not gone
@@ -53,7 +58,6 @@ class _Valuation:
         basis, reserving = tariff.on.basis, tariff.reserved_on.basis
         given = (basis.earned_rate, reserving.earned_rate, assumptions.earned_rate, basis.interest)
         self.earned_rate = next(rate for rate in given if rate is not None)
-        self.as_issued = Cover(tariff)
 
     def result(self, expenses: float) -> Recalculated:
         figures, by_cause = self._at_issue(), {}
@@ -62,7 +66,7 @@ class _Valuation:
             accounts, opening = self._walk()
             cover, state = accounts.cover, accounts.state
             figures |= opening | (self._closing(cover, state) if self.stays else {})
-            figures |= self._net(accounts)
+            figures |= self._net(accounts) | self.course.arrears()
             figures |= self._booked(accounts, figures, expenses)
             by_cause = {
                 cause: {**lines, "gain_risk": lines["risk_cost"] - lines["strain"]}
@@ -82,43 +86,40 @@ class _Valuation:
         return Recalculated(facts, figures, by_cause, charged, self._size(state, figures))
 
     def _at_issue(self) -> Figures:
-        tariff, net = self.tariff, self.as_issued.net
+        tariff, net = self.as_issued.tariff, self.as_issued.net
         benefits = [payment for payment in net.payments if payment.role == "benefit"]
         return {
             "sum_assured": self.policy["sum_assured"],
             "net_single_premium": tariff.value(benefits),
-            "net_premium": tariff.premiums(tariff.on, tariff.net_level).item(0, 0),
-            "gross_premium": tariff.premiums(tariff.on, tariff.gross_level).item(0, 0),
+            "net_premium": tariff.yearly_premium(tariff.net_level, 0, 0),
+            "gross_premium": tariff.yearly_premium(tariff.gross_level, 0, 0),
         }
-
-    def _after(self, event: Event, cover: Cover, state: int) -> Cover:
-        """The cover that an event leaves."""
-        if event.kind != "paid_up":
-            return cover
-        return Cover(self.tariff, cover.share_if_paid_up(self.history.time(event.effective), state))
 
     def _walk(self) -> tuple[Accounts, Figures]:
         """The accounts at the end of the period, and the figures at its start."""
-        cover, state = self.as_issued, 0
-        events = [event for event in self.history.events if event.day > self.period.opening]
-        for event in self.history.events:
-            if event not in events:
-                cover, state = self._after(event, cover, state), event.target or state
-        opening = self._opening(cover, state)
+        stages, time = self.course.stages, self.history.time
+        past = sum(event.day <= self.period.opening for event in self.history.events)
+        cover, state = stages[past].cover, stages[past].state
         accounts, now = Accounts(cover, state, self.earned_rate), self.start
-        for event in events:
-            time = self.history.time(event.effective)
-            accounts.accrue(now, time, to_year_end=event.kind == "claim")
-            accounts.book(event, time, self._after(event, accounts.cover, accounts.state))
-            now = time
+        if not now.begun:
+            # A premium that is given need not leave a reserve of 0 at issue.
+            accounts.net.lines["gain_surrender"] -= cover.net.at_issue
+        for event, stage in zip(self.history.events[past:], stages[past + 1 :], strict=True):
+            then = time(event.effective, accounts.cover.policy)
+            accounts.accrue(now, then, to_year_end=event.kind == "claim")
+            now = time(event.effective, stage.cover.policy)
+            if event.kind == "alteration":
+                accounts.alter(then, now, stage.cover)
+            else:
+                accounts.book(event, now, stage.cover)
         if not self.history.exit:
             accounts.accrue(now, self.end)
-        return accounts, opening
+        return accounts, self._opening(cover, state)
 
     def _opening(self, cover: Cover, state: int) -> Figures:
-        values = cover.values(self.start, state)
+        values = cover.values(self.start, state, self.policy["opening_surrender_value"])
         if not self.start.begun:
-            return {"new_business_strain": values.on_reserving_basis - values.on_tariff}
+            return {"new_business_strain": values.on_reserving_basis + cover.tariff.financed}
         return {
             "opening_reserve": cover.net.at(self.start, state),
             "opening_booked_reserve": values.booked,
@@ -126,20 +127,23 @@ class _Valuation:
         }
 
     def _closing(self, cover: Cover, state: int) -> Figures:
-        policy, time, on = self.policy, self.end, self.tariff.on
-        values, frequency = cover.values(time, state), policy["premium_frequency"]
-        premium = -sum(
-            x for due, x in cover.net.instalments(time.k, state) if due.role == "premium"
+        policy, time, tariff, on = self.policy, self.end, self.tariff, self.tariff.on
+        values = cover.values(time, state, policy["surrender_value"])
+        net, gross = (
+            cover.paying * tariff.yearly_premium(level, time.k, state)
+            for level in (tariff.net_level, tariff.gross_level)
         )
-        regular = (policy["premium_term"], frequency) != (1, 1)
+        premium = pay.premium(on, cover.paying * tariff.premiums(on, tariff.net_level))
+        unearned = premium.amounts.item(time.k, state) * (time.s - premium.due(time))
+        regular = (policy["premium_term"], policy["premium_frequency"]) != (1, 1)
         death = on.states.after_exit("death", bool(on.keeps_guarantee[time.k]))
         at_risk = cover.net.at_risk(time.k, state)[death] * on.states[state].in_force
         now, later = (cover.net.variance(k, state) for k in (time.k, time.k + 1))
         return {
             "reserve": cover.net.at(time, state),
-            "current_net_premium": premium,
-            "current_gross_premium": cover.gross_premiums(on).item(time.k, state),
-            "unearned_premium": regular * premium * (time.due(frequency) - time.s),
+            "current_net_premium": net,
+            "current_gross_premium": gross,
+            "unearned_premium": regular * unearned,
             "amount_at_risk": float(at_risk),
             "loss_variance": (1 - time.s) * now + time.s * later,
             "gross_reserve": cover.reserve("gross", on).at(time, state),
@@ -158,8 +162,7 @@ class _Valuation:
     def _net(self, accounts: Accounts) -> Figures:
         net, lines = accounts.net.lines, accounts.lines
         gain_risk = net["risk_cost"] - net["strain"]
-        margin = self.earned_rate - self.tariff.on.interest
-        gain_savings = net["gain_interest"] - margin * lines["accrued_risk_premium"]
+        gain_savings = net["gain_interest"] - lines["gain_on_risk_premium"]
         at_end = self._due_at_end(accounts.cover, accounts.state)
         return {
             "premiums": -net["premium"],
@@ -213,8 +216,9 @@ class _Valuation:
 
     def _charged(self, state: int) -> float:
         """This year's gross premium, or the first one where none is due, with fee and tax."""
-        policy, gross = self.policy, self.as_issued.gross_premiums(self.tariff.on)
-        premium = max(gross.item(self.end.k, state), 0.0) or gross.item(0, 0)
+        policy, tariff = self.policy, self.tariff
+        premium = max(tariff.yearly_premium(tariff.tariff_level, self.end.k, state), 0.0)
+        premium = premium or tariff.yearly_premium(tariff.tariff_level, 0, 0)
         charged = (premium + policy["policy_fee"]) * (1 + policy["premium_tax"])
         return float(charged) if premium > 0 else 0.0
 
@@ -222,10 +226,11 @@ class _Valuation:
         """A reserve near 0 is the difference of two large values, and is rounded as they are."""
         years = {0, self.start.k, self.end.k, self.end.k + 1} if self.active else {0}
         legs = []
-        for on in self.tariff.benefits:
-            gross = self.as_issued.reserve("gross", on).payments
-            outgo = Reserve(on, (payment for payment in gross if payment.role != "premium"))
-            legs += [np.abs(outgo.on_anniversary(k)).max() for k in years]
+        covers = {x.cover.tariff: x.cover for x in reversed(self.course.stages)}.values()
+        for gross in (x.reserve("gross", on) for x in covers for on in x.tariff.benefits):
+            on = gross.on
+            outgo = Reserve(on, (x for x in gross.payments if x.role != "premium"))
+            legs += [np.abs(outgo.on_anniversary(min(k, on.n))).max() for k in years]
         amounts = [
             abs(x) for name, x in figures.items() if not name.endswith(("_variance", "_exits"))
         ]

@@ -1,13 +1,13 @@
 """What a contract pays and is paid, at face value. Outgo is positive, so premiums are negative."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from pipelines.recalculation.chances import Chances
-from pipelines.recalculation.policy import Policy
-from pipelines.recalculation.rates import Array
+from pipelines.recalculation.policy import Policy, Time, due_months
+from pipelines.recalculation.rates import Array, quotient
 
 Role = Literal["benefit", "premium", "cost"]
 Timing = Literal["instalments", "spread", "on_transition"]
@@ -21,7 +21,8 @@ class Payment:
     """`amounts[k, i]` is year k's amount in state i; `amounts[k, i, j]` that on a transition.
 
     Instalments are due in advance, so with a frequency of 1 on the anniversary. What is `spread`
-    is valued as if due then, but is spent evenly over the year.
+    is valued as if due then, but is spent evenly over the year. Instalments stop `until`
+    months from issue, and a year's amount is the sum of those that it has.
     """
 
     name: str
@@ -29,9 +30,38 @@ class Payment:
     amounts: Array
     timing: Timing = "instalments"
     frequency: int = 1
+    until: int | None = None
 
     def times(self, factor: float) -> "Payment":
-        return Payment(self.name, self.role, self.amounts * factor, self.timing, self.frequency)
+        return replace(self, amounts=self.amounts * factor)
+
+    def months(self, k: int) -> range:
+        """The months of year k in which an instalment is due."""
+        return due_months(self.frequency, k, self.until)
+
+    def due(self, time: Time) -> float:
+        """The share of the year's amount that has been paid by this time."""
+        if self.timing == "spread":
+            return time.s
+        months = self.months(time.k)
+        return sum(month <= time.month for month in months) / len(months)
+
+
+def own_share(on: Chances, frequency: int, until: int | None) -> Array:
+    """[k, 1]: the share of a full year's instalments that year k has."""
+    shares = np.ones((on.n + 1, 1))
+    if until and (k := until // 12) < on.n:
+        shares[k] = len(due_months(frequency, k, until)) / frequency
+    return shares
+
+
+def loan_balance(policy: Policy, months: Array) -> Array:
+    """What is owed after so many level payments: the value of those that are left."""
+    term, rate = policy.in_months("term"), policy["loan_rate"] / 12
+    assert term
+    values = np.concatenate([[0.0], np.cumsum((1 + rate) ** -np.arange(1.0, term + 1))])
+    left = np.maximum(term - months, 0).astype(int)
+    return np.asarray(policy["sum_assured"] * values[left] / values[-1])
 
 
 def scheduled(policy: Policy, name: str, k: Array) -> Array:
@@ -65,9 +95,26 @@ def _on_exit(on: Chances, by_cause: dict[str, float]) -> Array:
     return np.outer(on.in_force, [by_cause.get(state.cause or "", 0.0) for state in on.states])
 
 
+def _multiples(on: Chances) -> Array:
+    return _on_exit(on, {"death": 1.0} | (on.policy.listed("benefit_by_cause") or {}))
+
+
 def _claims(on: Chances, yearly: Array) -> Payment:
-    multiples = _on_exit(on, {"death": 1.0} | (on.policy.listed("benefit_by_cause") or {}))
-    return Payment("claim", "benefit", yearly[:, None, None] * multiples, "on_transition")
+    amounts = yearly[:, None]
+    if on.policy["loan_rate"] is not None:
+        # The mean balance, with each month weighted as its claims are valued.
+        balances = loan_balance(on.policy, 12 * on.k[:, None, None] + np.arange(12.0))
+        amounts = quotient((on.monthly_claims * balances).sum(axis=2), on.claim_factor)
+    return Payment("claim", "benefit", amounts[:, :, None] * _multiples(on), "on_transition")
+
+
+def claim(on: Chances, time: Time, state: int, target: int) -> float:
+    """What the sum assured pays on a transition at this time."""
+    if on.policy["loan_rate"] is not None:
+        balance = float(loan_balance(on.policy, np.array(time.months)))
+        return balance * _multiples(on).item(state, target)
+    on_transition = (x for x in benefits(on) if x.timing == "on_transition")
+    return sum(x.amounts.item(time.k, state, target) for x in on_transition)
 
 
 def _maturity(on: Chances, yearly: Array) -> Payment:
@@ -87,7 +134,9 @@ def _annuity(on: Chances, yearly: Array) -> list[Payment]:
     usual = [state.annuity for state in on.states]
     sure = [max(x.annuity, first) * (x.in_force or x.guaranteed) for x in on.states]
     amounts = yearly[:, None] * np.where(_within_guarantee(on)[:, None], sure, usual)
-    annuity = Payment("annuity", "benefit", amounts, frequency=frequency)
+    until = on.policy["term_months"]
+    own = amounts * own_share(on, frequency, until)
+    annuity = Payment("annuity", "benefit", own, "instalments", frequency, until)
     if on.policy["annuity_timing"] == "advance":
         return [annuity]
     # In arrears, the instalment on an anniversary is the last one of the year before.
@@ -101,6 +150,23 @@ def premium_years(on: Chances) -> int:
     return int(min(on.policy["premium_term"] or on.n, on.n))
 
 
+def premium_months(on: Chances) -> int:
+    """The months from issue after which no premium is due."""
+    ends = (on.policy.in_months("premium_term"), on.policy["term_months"], 12 * on.n)
+    return int(min(end for end in ends if end))
+
+
+def premiums_left(on: Chances, time: Time) -> bool:
+    """Whether, by the calendar, an instalment is due after this time."""
+    step = 12 // on.policy["premium_frequency"]
+    return bool((time.months // step + 1) * step < premium_months(on))
+
+
+def premium_share(on: Chances) -> Array:
+    """[k, 1]: the share of the yearly premium that falls due in year k."""
+    return own_share(on, on.policy["premium_frequency"], premium_months(on))
+
+
 def paying(on: Chances) -> Array:
     """[k, i]: 1 where a premium is due."""
     return np.outer(on.k < premium_years(on), [float(x.pays_premiums) for x in on.states])
@@ -112,7 +178,8 @@ def in_year(on: Chances, k: int) -> Array:
 
 
 def premium(on: Chances, yearly: Array) -> Payment:
-    return Payment("premium", "premium", -yearly, frequency=on.policy["premium_frequency"])
+    frequency = on.policy["premium_frequency"]
+    return Payment("premium", "premium", -yearly, "instalments", frequency, premium_months(on))
 
 
 def refund(on: Chances, yearly: Array, paid: Array | float | None = None) -> list[Payment]:
@@ -124,7 +191,7 @@ def refund(on: Chances, yearly: Array, paid: Array | float | None = None) -> lis
     if first is None:
         return []
     if paid is None:
-        paid = on.paid_before_exit(on.policy["premium_frequency"])
+        paid = on.paid_before_exit(on.policy["premium_frequency"], premium_months(on))
     earlier = np.cumsum(yearly, axis=0) - yearly
     last = on.policy["premium_refund_until_year"] or on.n
     amounts = (earlier + yearly * paid) * ((on.k + 1 >= first) & (on.k < last))[:, None]
@@ -137,9 +204,10 @@ def premium_sum(yearly: Array) -> float:
     return float(yearly[:, 0].sum())
 
 
-def alpha_on_premiums(policy: Policy, yearly: Array) -> float:
+def alpha_on_premiums(on: Chances, yearly: Array) -> float:
     """The costs at issue that go by these gross premiums."""
-    on_first = policy["alpha_first_premium"] * yearly[0, 0]
+    policy = on.policy
+    on_first = policy["alpha_first_premium"] * yearly[0, 0] / premium_share(on)[0, 0]
     return float(on_first + policy["alpha_premium_sum"] * premium_sum(yearly))
 
 
@@ -151,7 +219,9 @@ def beta(on: Chances, yearly: Array) -> Payment:
     """A share of each of these gross premiums."""
     policy = on.policy
     frequency = 1 if policy["beta_timing"] == "yearly" else policy["premium_frequency"]
-    return Payment("beta", "cost", policy["beta"] * yearly, frequency=frequency)
+    return Payment(
+        "beta", "cost", policy["beta"] * yearly, "instalments", frequency, premium_months(on)
+    )
 
 
 def gamma(on: Chances, amount: float) -> Payment:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from schemas.terms import EDITION, MAX_LIVES, TERMS, of_life
+from schemas.terms import ALTERABLE, EDITION, MAX_LIVES, TERMS, of_life
 
 _DEFAULTS = {name: term.default for name, term in TERMS.items()}
 
@@ -28,9 +28,16 @@ class Time:
     def begun(self) -> bool:
         return self.month >= 0
 
-    def due(self, frequency: int) -> float:
-        """The share of the year's instalments in advance that has fallen due."""
-        return sum(month <= self.month for month in range(0, 12, 12 // frequency)) / frequency
+    @property
+    def months(self) -> int:
+        """The months from issue to the last monthly anniversary that has come."""
+        return 12 * self.k + self.month
+
+
+def due_months(frequency: int, k: int = 0, until: int | None = None) -> range:
+    """The months of year k with an instalment, if these stop `until` months from issue."""
+    left = 12 if until is None or until <= 12 * k else min(until - 12 * k, 12)
+    return range(0, left, 12 // frequency)
 
 
 def year_start(k: int) -> Time:
@@ -61,6 +68,15 @@ class Policy:
             life for life in range(1, MAX_LIVES + 1) if self[of_life("entry_age", life)] is not None
         )
 
+    def versions(self) -> list["Policy"]:
+        """The terms as issued, and then as they stood after each alteration."""
+        unaltered = dict.fromkeys((*ALTERABLE, "altered_on", "earlier_terms"))
+        earlier = []
+        for terms in self.listed("earlier_terms") or ():
+            day = terms.get("altered_on") and date.fromisoformat(terms["altered_on"])
+            earlier.append(Policy(self._terms | unaltered | terms | {"altered_on": day}))
+        return [*earlier, self]
+
     def __getitem__(self, name: str) -> Any:
         return self._terms[name]
 
@@ -72,12 +88,25 @@ class Policy:
         """Whether this cause pays the surrender value, and no multiple of the benefit."""
         return cause == "surrender" and cause not in (self.listed("benefit_by_cause") or ())
 
+    def in_months(self, name: str) -> int | None:
+        """`term` or `premium_term` in months; None for life."""
+        months: int | None = self[f"{name}_months"] or (self[name] and 12 * self[name])
+        return months
+
+    def months_in(self, k: int) -> int:
+        """The length of policy year k. Only the last one can be short."""
+        return len(due_months(12, k, self["term_months"]))
+
+    def elapsed(self, time: Time) -> float:
+        """The years since issue."""
+        return time.k + time.s * self.months_in(time.k) / 12
+
     def surrender_charge(self, time: Time, n: int) -> float:
         """The share of the reserve that is kept, in a contract of n years."""
         by_year = self.listed("surrender_charge_schedule") or [self["surrender_charge"]]
         charge, at_end = by_year[min(time.k, len(by_year) - 1)], self["surrender_charge_at_end"]
         if at_end is not None:
-            charge += (at_end - charge) * (time.k + time.s) / n
+            charge += (at_end - charge) * self.elapsed(time) / self.elapsed(year_end(n - 1))
         return float(charge)
 
     def anniversary(self, months: int) -> date:
@@ -95,9 +124,9 @@ class Policy:
         months = self.months(day)
         if months < 0:
             return year_start(0)
-        if years is not None and months >= 12 * years:
+        if years is not None and months >= 12 * (years - 1) + self.months_in(years - 1):
             return Time(years - 1, 11, 1.0, over=True)
         first, following = self.anniversary(months), self.anniversary(months + 1)
         part = ((day - first).days + 1) / (following - first).days
         k, month = divmod(months, 12)
-        return Time(k, month, (month + part) / 12)
+        return Time(k, month, (month + part) / self.months_in(k))

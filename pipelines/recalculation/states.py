@@ -6,6 +6,7 @@ from itertools import combinations
 from json import loads
 
 from pipelines.recalculation.policy import Policy
+from schemas.basis import Basis
 from schemas.product import code
 
 Lives = frozenset[int]
@@ -50,7 +51,8 @@ def groups(lives: Lives) -> list[Lives]:
     return [frozenset(group) for size in sizes for group in combinations(sorted(lives), size)]
 
 
-def states_of(policy: Policy, causes: tuple[str, ...]) -> States:
+def states_of(policy: Policy, basis: Basis) -> States:
+    causes = tuple(basis.causes())
     terms = (policy[name] for name in ("life_status", "annuity_by_survivors", "annuity_shares"))
     return _states(frozenset(policy.lives), causes, policy["guarantee_term"] > 0, *terms)
 

@@ -26,13 +26,14 @@ class Reserve:
             elif payment.frequency == 1:
                 self.due += payment.amounts
             else:
-                weights = on.instalments(payment.frequency)
+                weights = on.instalments(payment.frequency, payment.until)
                 self.due += np.einsum("kij,kj->ki", weights, payment.amounts)
 
     @cached_property
     def by_year(self) -> Array:
         """[k, i]: the value at k of all that year k pays."""
-        value: Array = self.due + self.on.v * np.einsum("kij,kij->ki", self.on.year, self.claims)
+        claims = np.einsum("kij,kij->ki", self.on.year, self.claims)
+        value: Array = self.due + self.on.discount[:, None] * claims
         return value
 
     def on_anniversary(self, k: int) -> Array:
@@ -65,7 +66,7 @@ class Reserve:
         """(1−s)·V_k + s·V_{k+1}, less what has been paid ahead of the time that has passed."""
         now, later = (self.on_anniversary(k).item(state) for k in (time.k, time.k + 1))
         ahead = sum(
-            amount * (share_due(payment, time) - time.s)
+            amount * (payment.due(time) - time.s)
             for payment, amount in self.instalments(time.k, state)
         )
         return (1 - time.s) * now + time.s * later - ahead
@@ -82,8 +83,8 @@ class Reserve:
         L is the sum of the years' outgo X_t, so E L² = Σ E X_t² + 2·Σ E (X_t·the outgo before t).
         """
         on = self.on
-        discount = on.v ** (on.k[k:] - k)
-        paid = self.due[k:, :, None] + on.v * self._claims_and_surrenders[k:]
+        discount = on.v ** (np.cumsum(on.length[k:]) - on.length[k:])
+        paid = self.due[k:, :, None] + on.discount[k:, None, None] * self._claims_and_surrenders[k:]
         outgo = discount[:, None, None] * paid
         chance = on.reach(k, surrender_values=False)[:, state] / discount[:, None]
         expected = on.year[k:] * outgo
@@ -94,8 +95,3 @@ class Reserve:
             before[t + 1] = before[t].dot(on.year[k + t]) + added[t]
         squares = np.einsum("ti,tij,tij->", chance, expected, outgo)
         return float(squares + 2 * np.einsum("ti,tij->", before, expected) - added.sum() ** 2)
-
-
-def share_due(payment: Payment, time: Time) -> float:
-    """The share of a year's payment that has been made by this time."""
-    return time.s if payment.timing == "spread" else time.due(payment.frequency)

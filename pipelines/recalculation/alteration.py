@@ -1,0 +1,61 @@
+"""The premiums of altered terms: those that leave each reserve as it was on that day."""
+
+from datetime import date, timedelta
+from functools import cached_property
+
+from pipelines.recalculation import payments as pay
+from pipelines.recalculation.cover import Cover
+from pipelines.recalculation.payments import Payment
+from pipelines.recalculation.policy import Policy
+from pipelines.recalculation.sums import Reserve
+from pipelines.recalculation.tariff import Tariff
+from valuation.assumptions import Assumptions
+
+_LEVELS = {
+    "net": "net_level",
+    "gross": "tariff_level",
+    "zillmer_addition": "zillmer_level",
+    "administration": "administration_level",
+}
+
+
+class Altered(Tariff):
+    """New terms, counted from issue, that take over from the cover `before` in this state."""
+
+    def __init__(
+        self, policy: Policy, assumptions: Assumptions, opening: date, before: Cover, state: int
+    ) -> None:
+        eve = policy["altered_on"] - timedelta(days=1)
+        self.before, self._state = before, state
+        self._old_time, self._time = (x.time(eve, x["term"]) for x in (before.policy, policy))
+        super().__init__(policy, assumptions, opening)
+
+    def _worth(self, payments: list[Payment]) -> float:
+        return Reserve(self.on, payments).at(self._time, self._state)
+
+    def _held(self, method: str) -> float:
+        return self.before.reserve(method, self.before.tariff.on).at(self._old_time, self._state)
+
+    @property
+    def _can_absorb(self) -> bool:
+        """Whether a premium is left whose level could make up for the change."""
+        pays = self.before.paying and self.states[self._state].pays_premiums
+        return pays and pay.premiums_left(self.on, self._time)
+
+    def _level(self, method: str, outgo: list[Payment]) -> float:
+        if not self._can_absorb:
+            return float(getattr(self.before.tariff, _LEVELS[method]))
+        level = super()._level(method, outgo)
+        return max(level, 0.0) if method in ("net", "gross") else level
+
+    @cached_property
+    def preliminary_levels(self) -> tuple[float, float]:
+        rise, fall = self.before.tariff.preliminary_levels
+        if not self._can_absorb:
+            return rise, fall
+        relief = self.first_year(self.on).times(-fall)
+        return super()._level("preliminary_addition", [relief]), fall
+
+    @property
+    def financed(self) -> float:
+        return self.before.tariff.financed

@@ -1,0 +1,83 @@
+"""A policy from its issue on: the cover and the state in which each event leaves it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from pipelines.recalculation import payments as pay
+from pipelines.recalculation.alteration import Altered
+from pipelines.recalculation.cover import Cover
+from pipelines.recalculation.events import Event, History
+from pipelines.recalculation.policy import Policy
+from pipelines.recalculation.tariff import Tariff
+from valuation.assumptions import Assumptions, Period
+
+
+@dataclass(frozen=True)
+class Stage:
+    """How the policy stands after an `event`, or with None as it was issued."""
+
+    event: Event | None
+    cover: Cover
+    state: int
+
+    def premiums(self, first: int, last: int) -> Iterator[tuple[date, float]]:
+        """The date and the amount of each gross instalment, between these months from issue."""
+        on = self.cover.tariff.on
+        gross = pay.premium(on, self.cover.gross_premiums(on))
+        for months in range(max(first, 0), min(last + 1, pay.premium_months(on))):
+            k, month = divmod(months, 12)
+            if month in gross.months(k):
+                yearly = -gross.amounts.item(k, self.state)
+                yield on.policy.anniversary(months), yearly / len(gross.months(k))
+
+
+class Course:
+    """The `stages` up to the closing date, in order."""
+
+    def __init__(self, policy: Policy, assumptions: Assumptions, period: Period) -> None:
+        self._assumptions, self._period = assumptions, period
+        self.history = History(policy, assumptions.bases[policy["basis"]], period.closing)
+        as_issued = Tariff(self.history.versions[0], assumptions, period.opening)
+        self.stages = [Stage(None, Cover(as_issued), 0)]
+        for event in self.history.events:
+            stage = self.stages[-1]
+            moves = event.kind == "transition" and event.target is not None
+            state = int(event.target or 0) if moves else stage.state
+            self.stages.append(Stage(event, self._after(event, stage), state))
+
+    def _after(self, event: Event, stage: Stage) -> Cover:
+        """The cover that an event leaves."""
+        cover, state, terms = stage.cover, stage.state, self.history.terms_on(event.day)
+        share = None
+        if terms["paid_up_sum"] is not None:
+            share = terms["paid_up_sum"] / terms["sum_assured"] if terms["sum_assured"] else 0.0
+        if event.kind == "alteration":
+            tariff = Altered(terms, self._assumptions, self._period.opening, cover, state)
+            return Cover(tariff, None if cover.paying else cover.share if share is None else share)
+        if event.kind != "paid_up":
+            return cover
+        if share is None:
+            share = cover.share_if_paid_up(self.history.time(event.effective, terms), state)
+        return Cover(cover.tariff, share)
+
+    def arrears(self) -> dict[str, float]:
+        """The gross premiums that fell due and are not paid, and those that are paid ahead."""
+        last, left = self.stages[-1], self.history.exit
+        policy = last.cover.policy
+        paid_to = policy["paid_to_date"]
+        if paid_to is None:
+            return {}
+        days = [event.effective for event in self.history.events]
+        ends = [policy.months(day) for day in (*days, *[self._period.closing] * (not left))]
+        unpaid = (
+            amount
+            for stage, start, end in zip(self.stages, [-1, *ends], ends, strict=False)
+            for day, amount in stage.premiums(max(start + 1, policy.months(paid_to)), end)
+            if day >= paid_to
+        )
+        later = last.premiums(ends[-1] + 1, policy.months(paid_to))
+        return {
+            "premiums_receivable": sum(unpaid),
+            "premiums_in_advance": sum(amount for day, amount in later if day < paid_to),
+        }
