@@ -10,6 +10,8 @@ from valuation.analyses.stresses import stressed_reserves
 from valuation.analyses.sums import sum_by
 
 _RESERVES = ("reserve", "booked_reserve")
+# The projection fills these in, where there is one.
+_PROJECTED = ("base_best_estimate", "best_estimate", "best_estimate_change")
 
 
 def tally(results: pl.DataFrame, book: InForce, named: Mapping[str, Sensitivity]) -> pl.DataFrame:
@@ -24,10 +26,13 @@ def tally(results: pl.DataFrame, book: InForce, named: Mapping[str, Sensitivity]
 def sensitivities(tallies: pl.DataFrame, named: Mapping[str, Sensitivity]) -> pl.DataFrame:
     """The view, in the order of the run file."""
     shocks = pl.DataFrame(
-        [{"sensitivity": name, **shock.model_dump()} for name, shock in named.items()]
+        {"sensitivity": name, "lapse_factor": 1.0, "expense_factor": 1.0}
+        | shock.model_dump(exclude_none=True)
+        for name, shock in named.items()
     )
     sums = sum_by(tallies, ["sensitivity", "product"])
     return shocks.join(sums, on="sensitivity", maintain_order="left_right").with_columns(
         change=pl.col("reserve") - pl.col("base_reserve"),
         booked_change=pl.col("booked_reserve") - pl.col("base_booked_reserve"),
+        **dict.fromkeys(_PROJECTED, pl.lit(None, pl.Float64)),
     )

@@ -1,0 +1,1 @@
+"""The best estimate and life risk, as steps of the job."""

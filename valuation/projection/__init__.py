@@ -1,0 +1,1 @@
+"""The monthly projection on expected assumptions: the best estimate and life risk."""
