@@ -44,11 +44,13 @@ __all__ = [
     "Status",
     "Decrements",
     "Forces",
+    "MultiState",
     "schuette_nesbitt",
     # Contracts
     "Basis",
     "Contract",
     "ContinuousContract",
+    "MultiStateContract",
     "Distribution",
     "FundYear",
     # Portfolios

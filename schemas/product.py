@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from schemas.errors import suggestion
+from schemas.states import history_text, names_text
 from schemas.terms import MAX_AMOUNT, TERMS, Term
 
 TermValue = str | int | float | date
@@ -28,6 +29,8 @@ def expected(term: Term) -> str:
         "date": "a date",
         "schedule": "a list of numbers of 0 or more, such as [1, 2, 4]",
         "mapping": "names with numbers of 0 or more, such as { accident = 2 }",
+        "names": "a list of states, such as [active, sick]",
+        "history": "dates with states, such as 2025-03-01 sick; 2025-06-15 active",
     }.get(term.type, "text")
 
 
@@ -47,6 +50,8 @@ def code(text: str) -> str:
 def _convert(term: Term, value: Any) -> TermValue | None:
     if term.type in ("schedule", "mapping"):
         return _compound(term, _parse(value) if isinstance(value, str) else value)
+    if term.type in ("names", "history"):
+        return names_text(value) if term.type == "names" else history_text(value)
     if term.type == "date":
         return value if isinstance(value, date) and not isinstance(value, datetime) else None
     if term.type == "choice":

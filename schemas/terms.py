@@ -7,7 +7,10 @@ import polars as pl
 
 # A schedule is a list of numbers and a mapping gives a number for each name. In a cell both are
 # text, such as "[1, 2, 4]" and "{ accident = 2 }".
-TermType = Literal["text", "choice", "date", "whole", "number", "schedule", "mapping"]
+# Names are a list of states, and a history gives dates with states.
+TermType = Literal[
+    "text", "choice", "date", "whole", "number", "schedule", "mapping", "names", "history"
+]
 
 # A term of the roles life and payment decides a policy's figures per unit of sum assured.
 Role = Literal["label", "life", "payment", "cost", "event"]
@@ -229,6 +232,21 @@ _SECOND_EDITION = (
         _amount("opening_surrender_value", "The same on the day before the period", None),
         Term("paid_to_date", "date", "The due date of the first premium that is not paid"),
         Term("paid_date", "date", "The day on which the claim, surrender or maturity was paid"),
+    ),
+    *_with_role("payment",
+        Term("annuity_by_state", "mapping", "Multiples of the benefit paid each year in a state"),
+        Term("benefit_by_transition", "mapping", "Multiples of the benefit paid on a transition"),
+    ),
+    *_with_role("life",
+        Term("premium_states", "names", "The states in which premiums are due; if empty, active"),
+        Term("ends_in", "names", "The states whose entry ends the contract, beside dead"),
+    ),
+    *_with_role("event",
+        Term("state", "text", "The state at the valuation date; if empty, active"),
+        Term("state_date", "date", "The day on which that state was entered"),
+        Term("state_changes", "history", "In their place, every change of state with its date"),
+        Term("previous_state", "text", "The state before; the job takes it from previous_run"),
+        Term("previous_state_date", "date", "The day on which the state before was entered"),
     ),
 )
 # fmt: on

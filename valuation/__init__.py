@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from valuation.library.interest import Interest
     from valuation.library.life import Life
     from valuation.library.life_table import life_table
+    from valuation.library.multistate import MultiState
+    from valuation.library.multistate_contract import MultiStateContract
     from valuation.library.risk import Portfolio, gross_rate, safety_loading, smoothed_forecast
     from valuation.library.status import Status, schuette_nesbitt
     from valuation.tables import Improvement, Table
@@ -42,6 +44,8 @@ __all__ = [
     "Law",
     "Life",
     "Makeham",
+    "MultiState",
+    "MultiStateContract",
     "Portfolio",
     "Status",
     "Table",
@@ -76,6 +80,8 @@ _MODULES = {
     "valuation.library.interest": ("Interest",),
     "valuation.library.life": ("Life",),
     "valuation.library.life_table": ("life_table",),
+    "valuation.library.multistate": ("MultiState",),
+    "valuation.library.multistate_contract": ("MultiStateContract",),
     "valuation.library.risk": ("Portfolio", "gross_rate", "safety_loading", "smoothed_forecast"),
     "valuation.library.status": ("Status", "schuette_nesbitt"),
     "valuation.tables": ("Improvement", "Table"),

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from schemas.errors import InputError
 
+# The intensity that stands for a yearly rate of 1: the move comes within hours.
+AT_ONCE = 1000.0
+
 
 class Law(ABC):
     """A force of mortality μ that is known at every age."""
@@ -89,12 +92,12 @@ class Gompertz(Law):
         return self.b * math.pow(self.c, age)
 
     def hazard(self, age: float, years: float) -> float:
-        return _rising_hazard(self.b, self.c, age, years)
+        return _exponential_hazard(self.b, self.c, age, years)
 
 
 @dataclass(frozen=True)
 class Makeham(Law):
-    """μ = a + b·c^x."""
+    """μ = a + b·c^x. With c below 1 it falls with age, as a recovery does."""
 
     a: float
     b: float
@@ -102,17 +105,18 @@ class Makeham(Law):
 
     def __post_init__(self) -> None:
         _require(self.b > 0, "makeham", "b", self.b, "above 0")
-        _require(self.c > 1, "makeham", "c", self.c, "above 1")
+        _require(self.c > 0 and self.c != 1, "makeham", "c", self.c, "above 0, and not 1")
+        _require(self.c > 1 or self.a >= 0, "makeham", "a", self.a, "0 or more where c is below 1")
         _require(self.a >= -self.b, "makeham", "a", self.a, "at least -b, or μ is negative")
 
     def force(self, age: float) -> float:
         return self.a + self.b * math.pow(self.c, age)
 
     def hazard(self, age: float, years: float) -> float:
-        return self.a * years + _rising_hazard(self.b, self.c, age, years)
+        return self.a * years + _exponential_hazard(self.b, self.c, age, years)
 
 
-def _rising_hazard(b: float, c: float, age: float, years: float) -> float:
+def _exponential_hazard(b: float, c: float, age: float, years: float) -> float:
     return b * math.pow(c, age) * math.expm1(years * math.log(c)) / math.log(c)
 
 

@@ -32,6 +32,8 @@ def _growth(name: str, alpha: float, has_c: bool) -> float:
     """c of b·c^x from α of b·e^(αx)."""
     if has_c:
         raise InputError(f"{name}: give c or alpha = ln c, not both")
-    if not 0 < alpha < 100:
-        raise InputError(f"{name}: alpha = {alpha:g} is impossible; it must be between 0 and 100")
+    least = -100 if name == "makeham" else 0
+    if not least < alpha < 100:
+        rule = f"it must be between {least} and 100"
+        raise InputError(f"{name}: alpha = {alpha:g} is impossible; {rule}")
     return math.exp(alpha)

@@ -3,12 +3,14 @@
 import re
 from dataclasses import replace
 
-from pipelines.readers.tables import vocabulary
+from pipelines.readers.tables import plausibility, vocabulary
 from pipelines.readers.tables.loaded import LoadedTable
 from schemas.basis import Basis, Tables
 from schemas.errors import InputError
 from schemas.run_file import RunFile
+from schemas.states import DEAD
 from schemas.table_source import TableSource
+from valuation.laws import Makeham
 
 # Below this age mortality is still rising steeply, so a rate held still is far too low.
 _OLD = 90
@@ -24,16 +26,35 @@ def check_roles(run: RunFile, loaded: dict[str, LoadedTable]) -> None:
             entry, source = loaded[name], run.tables[name]
             if key.startswith("mortality"):
                 fault, doubt = _no_mortality(entry, source), _held_still(entry, source)
+            elif key.startswith("transitions"):
+                by_age = not (_is_move(key) or entry.table.by_policy_year)
+                fault, doubt = _no_mortality(entry, source) if by_age else None, None
             else:
                 fault, doubt = None, _by_age_of_policy(entry, source, key, end)
             if entry.dependent and basis.decrements and basis.decrement_rates != "dependent":
                 fault = 'comes from counts of exits, so decrement_rates must be "dependent"'
+            if entry.dependent and basis.transitions and not basis.by_probabilities:
+                fault = 'comes from counts of exits, so transition_rates must be "probabilities"'
             if fault:
                 faults.append(f'bases.{basis_name}.{key}: table "{name}" {fault}')
             if doubt and (warning := f'table "{name}": {doubt}') not in entry.warnings:
                 loaded[name] = replace(entry, warnings=[*entry.warnings, warning])
     if faults:
         raise InputError(*faults)
+    uses = [use for basis in run.bases.values() for use in _uses(basis)]
+    for name in {name for key, name in uses} - {name for key, name in uses if not _is_move(key)}:
+        loaded[name] = _as_rates_of_a_move(loaded[name])
+
+
+def _is_move(key: str) -> bool:
+    return key.startswith("transitions") and not key.endswith(f">{DEAD}")
+
+
+def _as_rates_of_a_move(loaded: LoadedTable) -> LoadedTable:
+    """Recoveries are high and fall with age, which is a doubt only about mortality."""
+    doubts = tuple(text[:25] for text in plausibility.mortality_warnings(loaded.table))
+    kept = [x for x in loaded.warnings if not x.partition('": ')[2].startswith(doubts)]
+    return replace(loaded, warnings=kept)
 
 
 def _names(tables: Tables | None) -> list[str]:
@@ -46,12 +67,15 @@ def _uses(basis: Basis) -> list[tuple[str, str]]:
         "mortality": basis.mortality,
         "mortality_in_payment": basis.mortality_in_payment,
         **{f"decrements.{cause}": tables for cause, tables in basis.decrements.items()},
+        **{f"transitions.{name}": tables for name, tables in basis.transitions.items()},
     }
     return [(key, name) for key, tables in keys.items() for name in _names(tables)]
 
 
 def _no_mortality(loaded: LoadedTable, source: TableSource) -> str | None:
     table = loaded.table
+    if isinstance(table.law, Makeham) and table.law.c < 1:
+        return f"falls with age, as c = {table.law.c:g} is below 1; that is no law of mortality"
     if table.by_policy_year:
         return "is by policy year; mortality must be by age"
     if loaded.content not in ("mortality", "unstated"):
