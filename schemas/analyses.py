@@ -70,6 +70,7 @@ MOVEMENT = (
     Column("maturities", "Reached the end of the term, with a maturity sum"),
     Column("expiries", "Reached the end of the term, without one"),
     Column("closing", "In force at the valuation date"),
+    Column("alterations", "What the period's alterations added to the sums", absent=0.0, edition=2),
 )
 
 ACTUAL_EXPECTED = (
@@ -137,6 +138,11 @@ SENSITIVITIES = (
     Column("base_booked_reserve", "Booked reserve of the run"),
     Column("booked_reserve", "The same under the sensitivity, premiums held fixed"),
     Column("booked_change", "booked_reserve - base_booked_reserve"),
+    Column("lapse_factor", "Multiplies the lapse rates of the best estimate"),
+    Column("expense_factor", "Multiplies its expenses"),
+    Column("base_best_estimate", "Best estimate of the run; empty without [best_estimate]"),
+    Column("best_estimate", "The same under the sensitivity"),
+    Column("best_estimate_change", "best_estimate - base_best_estimate"),
 )
 
 CASH_FLOWS = (
@@ -177,6 +183,36 @@ LARGEST_RISKS = (
     Column("amount_at_risk", "Death benefit less the reserve at the end of the current year"),
 )
 
+UNREPORTED_CLAIMS = (
+    Column("product", "The product; empty for an amount that is given in all", pl.String()),
+    Column("amount", "Set aside for claims that have happened and are not yet known"),
+)
+
+LEDGER_DIFFERENCES = (
+    Column("line", "premiums, benefits or investment_income", pl.String()),
+    Column("product", "The product; empty for a total that is given in all", pl.String()),
+    Column("ours", "gross_premiums; benefits; or booked_interest + booked_gain_interest"),
+    Column("ledger", "The total in the accounts"),
+    Column("difference", "ours - ledger"),
+)
+
+_FIGURE = Column("figure", "The column of policy_results that is compared", pl.String())
+_SIDES = (
+    Column("ours", "This run's figure"),
+    Column("theirs", "The other system's; an empty cell counts as 0"),
+    Column("difference", "ours - theirs"),
+)
+SYSTEM_DIFFERENCES = with_cover((_POLICY, _PRODUCT, _FIGURE, *_SIDES))
+SYSTEM_COMPARISON = (
+    _FIGURE,
+    _PRODUCT,
+    Column("size", "within tolerance, or the size of each difference, such as 10 to 100",
+           pl.String()),
+    Column("size_rank", "0 within tolerance, and rising with the size", pl.Int32()),
+    Column("covers", "Rows of policy_results", pl.Int64()),
+    *_SIDES,
+)
+
 # The first four are in every run; a run has the others only if it asks for them.
 VIEWS: dict[str, View] = {
     "movement": View("The book in numbers and sums assured, opening to closing", MOVEMENT),
@@ -188,5 +224,10 @@ VIEWS: dict[str, View] = {
     "sensitivities": View("Reserves under other interest or mortality", SENSITIVITIES),
     "cash_flows": View("The run-off of the book by future calendar year", CASH_FLOWS),
     "claims_distribution": View("The law of next year's total claims", CLAIMS_DISTRIBUTION),
+    "unreported_claims": View("The provision for claims not yet known", UNREPORTED_CLAIMS),
+    "ledger_differences": View("Our totals beside those of the accounts", LEDGER_DIFFERENCES),
+    "system_differences": View("Figures that differ from another system's", SYSTEM_DIFFERENCES),
+    "system_comparison": View("All compared figures, by product and size of difference",
+                              SYSTEM_COMPARISON),
 }
 # fmt: on

@@ -11,8 +11,9 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from schemas.database_source import DatabaseSource
 from schemas.errors import suggestion
 from schemas.product import TermValue, code, expected, term_value
+from schemas.results import SHOWN_RESULTS
 from schemas.section import Section
-from schemas.terms import EDITION, MAX_YEARS, TERMS, Term, terms_of
+from schemas.terms import EDITION, MAX_AMOUNT, MAX_YEARS, TERMS, Term, terms_of
 
 _MONTHS = 12 * MAX_YEARS
 
@@ -48,6 +49,13 @@ STAND_INS: dict[str, tuple[Term, ...]] = {
 
 # Every column that the reader understands in some edition.
 READABLE: dict[str, Term] = TERMS | {t.name: t for terms in STAND_INS.values() for t in terms}
+
+# By result column: the name under which another system's figure for it is read and stored.
+FIGURES = {x.name: f"system_{x.name}" for x in SHOWN_RESULTS if x.dtype.is_float()}
+READABLE |= {
+    name: Term(name, "number", "Another system's figure", minimum=-MAX_AMOUNT, maximum=MAX_AMOUNT)
+    for name in FIGURES.values()
+}
 
 
 @cache
@@ -101,6 +109,16 @@ class PolicySource(DatabaseSource):
     ) = None
 
     _edition: int = PrivateAttr(1)
+    _figures: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def edition(self) -> int:
+        return self._edition
+
+    @property
+    def figures(self) -> dict[str, str]:
+        """The heading of each of another system's figures, by its name in `FIGURES`."""
+        return self._figures
 
     @property
     def terms(self) -> dict[str, Term]:
@@ -116,10 +134,11 @@ class PolicySource(DatabaseSource):
         """The columns that mean something in this edition."""
         return _readable(self._edition)
 
-    def in_edition(self, edition: int) -> Self:
+    def in_edition(self, edition: int, compared: Mapping[str, str] | None = None) -> Self:
         """As a run file of this edition means it. Raises ValueError if it cannot."""
         source = self.model_copy()
         source._edition = edition
+        source._figures = {FIGURES[name]: heading for name, heading in (compared or {}).items()}
         source.straightened({})[0]._check()
         return source
 
@@ -170,8 +189,8 @@ class PolicySource(DatabaseSource):
     def _check(self) -> None:
         faults = [
             f"{table}: {name} needs edition = {TERMS[name].edition}, at the top of the file"
-            if name in TERMS
-            else f'{table}: unknown term "{name}"{suggestion(name, READABLE)}'
+            if name in TERMS and TERMS[name].edition > self._edition
+            else f'{table}: unknown term "{name}"{suggestion(name, self.readable)}'
             for table in ("columns", "defaults", "codes")
             for name in getattr(self, table)
             if name not in self.readable

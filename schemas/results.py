@@ -12,7 +12,7 @@ class Column:
     name: str
     description: str
     dtype: pl.DataType = field(default_factory=pl.Float64)
-    absent: float | str | None = None
+    absent: float | str | bool | None = None
     edition: int = 1  # the first whose runs show it
 
 
@@ -137,6 +137,14 @@ OPTIONAL_RESULTS = (
 # The view policy_results.
 SHOWN_RESULTS = with_cover((*POLICY_RESULTS, *_CURRENT, *OPTIONAL_RESULTS))
 OPTIONAL_AMOUNTS = tuple(column.name for column in OPTIONAL_RESULTS if column.absent == 0)
+
+# What the job adds to a cover's terms, where any cover needs it.
+FROM_THE_JOB = (
+    Column("main_cover", "Whether the policy is counted by this cover", pl.Boolean(), True, 2),
+    Column("source_rows", "Rows of the extract for this cover; 0 if it comes from previous_run",
+           pl.Int32(), 1, 2),
+    Column("tracks_payment", "Whether an empty paid_date means unpaid", pl.Boolean(), False, 2),
+)
 
 CAUSE_RESULTS = (
     Column("policy_id", "The policy", pl.String()),

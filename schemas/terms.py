@@ -248,6 +248,12 @@ _SECOND_EDITION = (
         Term("previous_state", "text", "The state before; the job takes it from previous_run"),
         Term("previous_state_date", "date", "The day on which the state before was entered"),
     ),
+    *_with_role("label",
+        Term("experience", "text", "The experience basis of the best estimate"),
+        _choice("can_lapse", "false: the best estimate projects no lapses", "true", "false"),
+        _years("boundary_years", "Policy years after which the insurer may reprice or cancel"),
+        Term("line_of_business", "text", "The line in the view technical_provisions"),
+    ),
 )
 # fmt: on
 

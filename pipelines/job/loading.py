@@ -62,6 +62,13 @@ class _Reading:
     file_faults: list[str] = field(default_factory=list)
 
 
+def rows_of(policies: pl.DataFrame, edition: int) -> int:
+    """How many rows of the extract these covers were made from."""
+    if edition > 1 and "source_rows" in policies.columns:
+        return int(policies["source_rows"].sum())
+    return policies.height
+
+
 def load_policies(job: Job, progress: Progress) -> Book:
     """Every row becomes a policy or a reject. Raises InputError if the run must stop."""
     run, reading = job.run, _Reading()

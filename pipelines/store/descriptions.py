@@ -4,7 +4,15 @@ import polars as pl
 
 from schemas import analyses
 from schemas.analyses import View
-from schemas.results import CAUSE_RESULTS, PREMIUM_DIFFERENCES, SHOWN_RESULTS, Column, with_cover
+from schemas.projection_views import PROJECTION_VIEWS
+from schemas.results import (
+    CAUSE_RESULTS,
+    FROM_THE_JOB,
+    PREMIUM_DIFFERENCES,
+    SHOWN_RESULTS,
+    Column,
+    with_cover,
+)
 from schemas.terms import TERMS
 
 ACROSS_RUNS = ("runs", "all_policy_results")  # every other view shows one run
@@ -23,7 +31,7 @@ _TERMS = (
     Column(t.name, t.description, t.dtype, "" if t.name == "cover" else t.default, t.edition)
     for t in TERMS.values()
 )
-_POLICIES = (*_TERMS, *_ORIGIN)
+_POLICIES = (*_TERMS, *_ORIGIN, *FROM_THE_JOB)
 
 _REJECTS = (
     *_ORIGIN,
@@ -50,7 +58,7 @@ _RUNS = (
     Column("currency", "The currency of all amounts", _TEXT),
     Column("complete", "False if rejected rows are missing from the totals", pl.Boolean()),
     Column("rows_read", "Rows in the policy files", _WHOLE),
-    Column("rows_valued", "Rows in policy_results", _WHOLE),
+    Column("rows_valued", "Rows of those files that were valued", _WHOLE),
     Column("rows_rejected", "Rows that were not valued", _WHOLE),
     Column("reserve", "Total net premium reserve"),
     Column("booked_reserve", "Total booked reserve"),
@@ -101,6 +109,7 @@ STORED: dict[str, View] = {
     "rejects": View("A row for each fault in the policy files", with_cover(_REJECTS)),
     "mortality_rates": View("The rates of every table, as they were read", _MORTALITY_RATES),
     **analyses.VIEWS,
+    **PROJECTION_VIEWS,
 }
 
 VIEWS: dict[str, View] = {

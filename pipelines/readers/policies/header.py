@@ -9,6 +9,7 @@ from pipelines.readers.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from pipelines.readers.policies.table import Table, cell_column
 from schemas.errors import InputError, suggestion
 from schemas.policy_source import PolicySource
+from schemas.results import FROM_THE_JOB
 from schemas.terms import ORIGIN
 
 _LISTED = 40
@@ -139,12 +140,13 @@ def _extras(
     """Every other column, under a name that neither we nor SQL can take for another."""
     extras: dict[str, str] = {}
     used: set[str] = set()
+    ours = [x.name for x in FROM_THE_JOB if x.edition <= source.edition]
     for number, (column, heading) in enumerate(headings.items(), 1):
         if column in terms.values():
             continue
         name = heading or f"column_{number}"
         # A leading _ marks the engine's own columns; polars takes * and ^...$ for patterns.
-        if name.casefold() in (*source.terms, *ORIGIN, *terms) or name[0] in "_*^":
+        if name.casefold() in (*source.terms, *ORIGIN, *terms, *ours) or name[0] in "_*^":
             name = f"extra_{name}"
         unique, repeat = name, 1
         while unique.casefold() in used:
