@@ -25,6 +25,7 @@ COMMANDS = {
     "explain": "Show one policy, year by year.",
     "quote": "Show a contract given by policy columns, year by year.",
     "table": "Show how a mortality file is read.",
+    "curve": "Show how a curve of interest rates is read.",
     "export": "Write a run's results, or all that reproduces it, to one file.",
     "report": "Write a run's reports again.",
     "diff": "Compare two runs.",

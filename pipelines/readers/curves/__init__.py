@@ -1,0 +1,1 @@
+"""Curves of interest rates: plain files and EIOPA's publication."""
