@@ -1,11 +1,13 @@
 """The run file: everything that decides a run, apart from the files that it names."""
 
 import re
+from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from schemas.balance import ExchangeRate, Scheme, SolvencyMargin, Treaty
 from schemas.basis import Basis, Rate
 from schemas.errors import suggestion
 from schemas.policy_source import PolicySource
@@ -27,6 +29,10 @@ def _a_mode(mode: object) -> object:
     if not isinstance(mode, str) or not re.fullmatch("0?6[046][046]", mode):
         raise ValueError('expected the rights of a file, in quotes, such as "640" or "660"')
     return mode
+
+
+def _asked_for(value: object) -> object:
+    return ({} if value else None) if isinstance(value, bool) else value
 
 
 class Sensitivity(Section):
@@ -84,6 +90,10 @@ class RunFile(Section):
     sensitivities: dict[str, Sensitivity] = Field(default_factory=dict)
     run_off: bool = False
     risk: Risk | None = None
+    profit_sharing: dict[str, Scheme] | None = None
+    reinsurance: dict[str, Treaty] | None = None
+    exchange_rates: dict[str, ExchangeRate] | str | None = None  # or the name of a file
+    solvency_margin: Annotated[SolvencyMargin | None, BeforeValidator(_asked_for)] = None
     controls: Controls | None = None
     report: Report = Field(default_factory=Report)
     execution: Execution = Field(default_factory=Execution)
@@ -126,6 +136,7 @@ class RunFile(Section):
                 for name in self.actual_expenses
                 if name not in self.products
             ]
+        faults += self._balance_faults()
         if not 1800 <= self.valuation_date.year <= 2500:
             faults.append(f"valuation_date {self.valuation_date} is not in the years 1800 to 2500")
         if self.period_start and self.period_start > self.valuation_date:
@@ -135,3 +146,21 @@ class RunFile(Section):
         if faults:
             raise ValueError("\n".join(faults))
         return self
+
+    def _balance_faults(self) -> Iterator[str]:
+        for key in ("profit_sharing", "reinsurance", "exchange_rates"):
+            if getattr(self, key) and self.edition < 2:
+                yield f"{key} needs edition = 2, at the top of the file"
+        if self.exchange_rates and not self.currency:
+            yield 'exchange_rates needs the currency of the run, as in currency = "EUR"'
+        schemes = self.profit_sharing or {}
+        for name, product in self.products.items():
+            if (scheme := product.get("profit_sharing")) and scheme not in schemes:
+                yield f'products.{name}: unknown scheme "{scheme}"{suggestion(scheme, schemes)}'
+        for name, treaty in (self.reinsurance or {}).items():
+            for noun, named, known in (
+                ("product", treaty.products, self.products),
+                ("table", treaty.table_names(), self.tables),
+            ):
+                for each in (each for each in named if each not in known):
+                    yield f'reinsurance.{name}: unknown {noun} "{each}"{suggestion(each, known)}'
