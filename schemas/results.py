@@ -123,6 +123,7 @@ OPTIONAL_RESULTS = (
     _optional("premiums_receivable", "Gross premiums due and not yet paid"),
     _optional("premiums_in_advance", "Gross premiums paid and not yet due"),
     _optional("bonus_reserve", "The part of reserve that is for bonuses"),
+    _optional("opening_booked_bonus_reserve", "The part of opening_booked_reserve for bonuses"),
     _optional("bonus_allocated", "Value of the bonuses added in the period, on the premium basis"),
     _optional("booked_bonus_reserve", "The part of booked_reserve that is for bonuses"),
     _optional("booked_bonus_allocated", "bonus_allocated, on the reserving basis"),

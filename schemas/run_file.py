@@ -9,7 +9,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.balance import ExchangeRate, Scheme, SolvencyMargin, Treaty
 from schemas.basis import Basis, Rate
+from schemas.best_estimate import BestEstimate, Experience, Factor, Solvency, projection_faults
+from schemas.curve_source import CurveSource
 from schemas.errors import suggestion
+from schemas.history import Claims, Compare, Exits, Ledger
 from schemas.policy_source import PolicySource
 from schemas.product import Product
 from schemas.section import Section
@@ -40,6 +43,8 @@ class Sensitivity(Section):
 
     interest_shift: Annotated[float, Field(strict=True), AfterValidator(_a_shift)] = 0.0
     mortality_factor: float = Field(default=1.0, ge=0, le=100)
+    lapse_factor: Factor | None = None
+    expense_factor: Factor | None = None
 
 
 class Risk(Section):
@@ -90,6 +95,14 @@ class RunFile(Section):
     sensitivities: dict[str, Sensitivity] = Field(default_factory=dict)
     run_off: bool = False
     risk: Risk | None = None
+    exits: Exits | None = None
+    claims: Claims | None = None
+    ledger: Ledger | None = None
+    compare: Compare | None = None
+    curves: dict[str, CurveSource] = Field(default_factory=dict)
+    experience: dict[str, Experience] = Field(default_factory=dict)
+    best_estimate: BestEstimate | None = None
+    solvency: Solvency | None = None
     profit_sharing: dict[str, Scheme] | None = None
     reinsurance: dict[str, Treaty] | None = None
     exchange_rates: dict[str, ExchangeRate] | str | None = None  # or the name of a file
@@ -137,6 +150,7 @@ class RunFile(Section):
                 if name not in self.products
             ]
         faults += self._balance_faults()
+        faults += projection_faults(self)
         if not 1800 <= self.valuation_date.year <= 2500:
             faults.append(f"valuation_date {self.valuation_date} is not in the years 1800 to 2500")
         if self.period_start and self.period_start > self.valuation_date:

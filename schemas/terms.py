@@ -253,6 +253,14 @@ _SECOND_EDITION = (
         _choice("can_lapse", "false: the best estimate projects no lapses", "true", "false"),
         _years("boundary_years", "Policy years after which the insurer may reprice or cancel"),
         Term("line_of_business", "text", "The line in the view technical_provisions"),
+        Term("currency", "text", "The currency of the policy's amounts; if empty, the run's"),
+        Term("profit_sharing", "text", "A scheme of the run file"),
+    ),
+    *_with_role("event",
+        _amount("bonus_sum", "Bonus sum before this run's declaration, for one policy"),
+        _amount("bonus_account", "Bonus account before this run's interest and declaration"),
+        _amount("opening_bonus_sum", "The bonus sum on the day before the period", None),
+        _amount("opening_bonus_account", "The bonus account on that day", None),
     ),
 )
 # fmt: on

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from schemas.manifest import Control
-from schemas.results import BOOKED_IDENTITY, CAUSE_RESULTS, NET_IDENTITY
+from schemas.results import BOOKED_IDENTITY, CAUSE_RESULTS, NET_IDENTITY, key_of
 
 # A row may miss by this share of the size of its terms.
 TOLERANCE = 1e-9
@@ -17,8 +17,9 @@ _NOISE = 1e-3
 _SUM_TOLERANCE = 1e-11
 
 _IDENTITIES = {
-    "net_identity": NET_IDENTITY,
-    "booked_identity": BOOKED_IDENTITY,
+    "net_identity": NET_IDENTITY | {"bonus_allocated": 1, "exchange_difference": 1},
+    "booked_identity": BOOKED_IDENTITY
+    | {"booked_bonus_allocated": 1, "booked_exchange_difference": 1},
     "gain_by_source": {
         "gain_interest": 1,
         "gain_risk": 1,
@@ -88,9 +89,10 @@ def control_partition(
 ) -> dict[str, Outcome]:
     """The controls on each policy. `several_causes` names the bases that have decrements."""
     same = results["policy_id"].equals(policies["policy_id"])
+    held = set(results.columns)
     residuals = {
-        name: [pl.col(column) * sign if sign < 0 else pl.col(column) for column, sign in t.items()]
-        for name, t in _IDENTITIES.items()
+        name: [-pl.col(x) if sign < 0 else pl.col(x) for x, sign in terms.items() if x in held]
+        for name, terms in _IDENTITIES.items()
     }
     return {
         "same_policies": Outcome() if same else Outcome(1.0, 1),
@@ -174,13 +176,14 @@ def _total(terms: Iterable[pl.Expr]) -> pl.Expr:
 def _causes(results: pl.DataFrame, causes: pl.DataFrame, bases: Collection[str]) -> Outcome:
     if not bases and causes.is_empty():
         return Outcome()
-    wholes = results.select("policy_id", "basis", "sum_assured", *_BY_CAUSE).filter(
+    key = key_of(results, causes)
+    wholes = results.select(*key, "basis", "sum_assured", *_BY_CAUSE).filter(
         pl.col("basis").is_in(list(bases))
     )
-    parts = causes.group_by("policy_id").agg(
+    parts = causes.group_by(key).agg(
         pl.col(_BY_CAUSE).sum().name.suffix("_parts"),
     )
     # A policy that is on one side only has empty cells, which fail.
-    both = wholes.join(parts, on="policy_id", how="full", coalesce=True)
+    both = wholes.join(parts, on=key, how="full", coalesce=True)
     sums = {name: [pl.col(name), -pl.col(f"{name}_parts")] for name in _BY_CAUSE}
     return max(_add_up(both, sums).values(), key=lambda each: (each.failed, each.residual))

@@ -9,9 +9,10 @@ import polars as pl
 
 from pipelines.analyses import steps as analyses
 from pipelines.job import controls
+from pipelines.job.claims import with_claims
 from pipelines.job.context import Job
 from pipelines.job.errors import ControlError, JobError
-from pipelines.job.loading import Book, Part
+from pipelines.job.loading import Book, Part, rows_of
 from pipelines.job.previous import previous_assumptions
 from pipelines.job.request import Request, settings_of
 from pipelines.readers.tables.load import rate_rows
@@ -26,6 +27,7 @@ from pipelines.store.runs import Run
 from pipelines.store.staging import Staging
 from schemas.manifest import Control, FigureWarning, Input, Manifest, at_stake
 from valuation.engine.book import value_policies
+from valuation.frames import terms_only
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Valued:
     """One partition's results in summary."""
 
     rows: int
+    source_rows: int
     totals: dict[str, float]
     outcomes: dict[str, controls.Outcome]
     digest_sums: dict[str, int]
@@ -67,10 +70,14 @@ def load_tables(job: Job) -> Tables:
     ]
     if rates:
         write_part(job.folder, "mortality_rates", 0, pl.concat(rates, how="diagonal"))
-    return Tables(
-        [warning for loaded in tables.values() for warning in loaded.warnings],
-        {f"table {name}": loaded.detected for name, loaded in tables.items() if loaded.detected},
-    )
+    warnings = [warning for loaded in tables.values() for warning in loaded.warnings]
+    detected = {f"table {name}": x.detected for name, x in tables.items() if x.detected}
+    if job.run.best_estimate:
+        from pipelines.projection.steps import store_curves
+
+        curves = store_curves(job.work(), dict(job.files("curve")).__getitem__)
+        return Tables([*warnings, *curves.warnings], detected | curves.detected)
+    return Tables(warnings, detected)
 
 
 def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valued:
@@ -80,7 +87,7 @@ def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valu
         raise JobError(f"{path} is not as it was written; check the disk, and run again")
     policies = read_as_written(path)
     valued = value_policies(policies, job.assumptions(), job.period, expenses)
-    results, causes = valued.results, valued.causes
+    results, causes = with_claims(job, part.index, policies, valued.results), valued.causes
     totals = controls.column_totals(results)
     several = job.assumptions().bases_with_decrements()
     outcomes = controls.control_partition(policies, results, causes, totals, several)
@@ -90,7 +97,8 @@ def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valu
     }
     if any(outcome.failed for outcome in outcomes.values()):
         _require(controls.combine([outcomes]))
-    views, recalculated = Views(policies, results, causes, valued.premium_differences), Comparison()
+    terms = terms_only(policies, job.run.edition)
+    views, recalculated = Views(terms, results, causes, valued.premium_differences), Comparison()
     if (size := _sample_size(job)) is None:
         recalculated = compare(views, job.assumptions(), job.period, expenses)
     else:
@@ -99,7 +107,13 @@ def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valu
     write_part(job.folder, "cause_results", part.index, causes)
     write_part(job.folder, "premium_differences", part.index, valued.premium_differences)
     analyses.analyse_partition(job.work(), part.index, policies, results, causes)
-    return Valued(results.height, totals, outcomes, part_sums(results), recalculated)
+    if job.run.best_estimate:
+        from pipelines.projection.steps import project_partition
+
+        earlier = job.request.previous, previous_assumptions
+        project_partition(job.work(), part.index, policies, results, *earlier)
+    source_rows = rows_of(policies, job.run.edition)
+    return Valued(results.height, source_rows, totals, outcomes, part_sums(results), recalculated)
 
 
 def _sample_size(job: Job) -> int | None:
@@ -120,7 +134,12 @@ def analyse(job: Job) -> analyses.Findings:
     """The views on the whole book: movement, bridge, sensitivities, run-off and risk."""
     previous = job.request.previous
     assumptions = previous_assumptions(previous) if previous else None
-    return analyses.finish_analyses(job.work(), previous, assumptions)
+    findings = analyses.finish_analyses(job.work(), previous, assumptions)
+    if job.run.best_estimate:
+        from pipelines.projection.steps import finish_projection
+
+        finish_projection(job.work(), findings, previous)
+    return findings
 
 
 def apply_controls(
@@ -133,8 +152,9 @@ def apply_controls(
 ) -> Manifest:
     """The manifest of a run that passes every control."""
     run, previous = job.run, job.request.previous
-    totals = {name: math.fsum(each.totals[name] for each in valued) for name in valued[0].totals}
-    rows_valued = sum(each.rows for each in valued)
+    names = dict.fromkeys(name for each in valued for name in each.totals)
+    totals = {name: math.fsum(each.totals.get(name, 0.0) for each in valued) for name in names}
+    rows_valued, covers = sum(x.source_rows for x in valued), sum(x.rows for x in valued)
     count = sum(int(each.totals["count"]) for each in valued)
     sum_assured = math.fsum(part.sum_assured for part in book.parts)
     applied = [
@@ -142,7 +162,7 @@ def apply_controls(
         controls.balance("count", sum(part.count for part in book.parts), count),
         controls.balance("sum_assured", sum_assured, totals["sum_assured"]),
         *controls.combine([each.outcomes for each in valued]),
-        recalculation.control_of(_recalculated(job, book, valued), rows_valued),
+        recalculation.control_of(_recalculated(job, book, valued), covers),
         *(
             Control(name=c.name, passed=c.passed, residual=c.residual, detail=c.description)
             for c in findings.controls

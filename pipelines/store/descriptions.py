@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from schemas import analyses
+from schemas import analyses, balance
 from schemas.analyses import View
 from schemas.projection_views import PROJECTION_VIEWS
 from schemas.results import (
@@ -110,6 +110,7 @@ STORED: dict[str, View] = {
     "mortality_rates": View("The rates of every table, as they were read", _MORTALITY_RATES),
     **analyses.VIEWS,
     **PROJECTION_VIEWS,
+    **balance.VIEWS,
 }
 
 VIEWS: dict[str, View] = {

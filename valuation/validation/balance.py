@@ -24,7 +24,9 @@ def with_known_names(
         if value is None or (name := match(value, dict.fromkeys(currencies))):
             return value and name
         if not assumptions.currency:
-            raise ValueError(f'the run file names no currency of its own, as in currency = "{value}"')
+            raise ValueError(
+                f'the run file names no currency of its own, as in currency = "{value}"'
+            )
         raise ValueError(f'exchange_rates has no rate for "{value}"{suggestion(value, currencies)}')
 
     def scheme(value: str | None) -> str | None:
