@@ -8,6 +8,7 @@ from pipelines.recalculation.chances import Chances
 from pipelines.recalculation.cover import Cover
 from pipelines.recalculation.events import Event
 from pipelines.recalculation.policy import Time, year_end, year_start
+from pipelines.recalculation.rates import Array
 from pipelines.recalculation.sums import Reserve
 
 Lines = defaultdict[str, float]
@@ -59,9 +60,9 @@ class Account:
         for payment, amount in reserve.instalments(k, state):
             lines[payment.role] += amount * (payment.due(end) - payment.due(start))
 
-    def pay(self, reserve: Reserve, state: int, time: Time, amount: float) -> float:
+    def pay(self, reserve: Reserve, state: int, target: int, time: Time, amount: float) -> float:
         """Books a claim, and returns its strain: its value at the year's end."""
-        at_year_end = amount * reserve.on.claim_factor.item(time.k, state)
+        at_year_end = amount * reserve.on.factor(time.k, state, target)
         return self._strain(at_year_end, delay=at_year_end - amount)
 
     def release(self, reserve: Reserve, state: int, time: Time) -> float:
@@ -92,9 +93,8 @@ class Accounts:
         self.cover, self.state, self._earned_rate = cover, state, earned_rate
         self.net, self.booked = Account(earned_rate), Account(earned_rate)
         self.lines: Lines = defaultdict(float)
-        self.by_cause: dict[str, Lines] = {
-            cause: defaultdict(float) for cause in cover.tariff.on.basis.causes()
-        }
+        causes = cover.tariff.on.basis.split_by() or ["death"]
+        self.by_cause: dict[str, Lines] = {cause: defaultdict(float) for cause in causes}
 
     def _both(self, cover: Cover) -> tuple[tuple[Account, Reserve], ...]:
         return (self.net, cover.net), (self.booked, cover.booked)
@@ -125,32 +125,33 @@ class Accounts:
             expected = -Reserve(on, [gross]).due.item(k, state)
             lines["cost_premium"] += expected - savings - risk
 
-    def _expected(self, k: int, amounts: list[float]) -> dict[str, float]:
-        """By cause, the sum over year k's transitions of their chance times their amount."""
-        on = self.cover.tariff.on
-        expected = dict.fromkeys(self.by_cause, 0.0)
-        for j, chance in enumerate(on.year[k, self.state].tolist()):
-            if j != self.state:
-                expected[on.states[j].cause or "death"] += chance * amounts[j]
-        return expected
+    def _by_cause(self, by_way: Array) -> dict[str, float]:
+        totals = dict.fromkeys(self.by_cause, 0.0)
+        for cause, amount in zip(self.cover.tariff.on.ways, by_way.tolist(), strict=True):
+            totals[cause] += amount
+        return totals
 
     def _strains(self, k: int) -> dict[str, float]:
-        return self._expected(k, self.cover.net.at_risk(k, self.state).tolist())
+        """By cause, the sum over year k's transitions of their chance times the amount at risk."""
+        chances = self.cover.tariff.on.chances_of_ways(k, self.state)
+        return self._by_cause(chances * self.cover.net.at_risk(k, self.state))
 
     def _risk(self, start: Time, end: Time) -> None:
         """Instalments that exits cut off are shared among the causes as the exits are."""
         k, w, on = start.k, end.s - start.s, self.cover.tariff.on
-        strains, chances = self._strains(k), self._expected(k, [1.0] * len(on.states))
+        strains, chances = self._strains(k), self._by_cause(on.chances_of_ways(k, self.state))
+        expected = self._by_cause(on.expected(k, self.state))
+        death = on.ways[on.way(self.state, on.states.dead)]
         q = sum(chances.values())
         cut_off = risk_cost(self.cover.net, k, self.state) - sum(strains.values())
         v = on.discount.item(k)
         margin = yearly_rate(on, k, self._earned_rate) - yearly_rate(on, k, on.interest)
         self.lines["gain_on_risk_premium"] += margin * w * v * sum(strains.values())
         for cause, lines in self.by_cause.items():
-            share = chances[cause] / q if q > 0 else cause == "death"
+            share = chances[cause] / q if q > 0 else cause == death
             lines["risk_premium"] += (end.begun - start.begun) * v * strains[cause]
             lines["risk_cost"] += w * (strains[cause] + share * cut_off)
-            lines["expected_exits"] += w * chances[cause]
+            lines["expected_exits"] += w * expected[cause]
 
     def book(self, event: Event, time: Time, after: Cover) -> None:
         """Books an event that the accrual has reached. `after` is the cover from then on."""
@@ -196,25 +197,28 @@ class Accounts:
         cover, policy, state = self.cover, self.cover.policy, self.state
         assert event.target is not None
         on = cover.tariff.on
-        paid = 0.0 if on.states[event.target].in_force else self._paid(event, time)
+        target, way = event.target, on.way(state, event.target)
+        goes_on = on.states[target].in_force
+        paid = cover.share * pay.claim(on, time, state, target) if goes_on else self._paid(event, time)
         # The gross reserve has provided for a claim's expense, and releases it.
         provided = policy["reserve_method"] == "gross" and event.target != on.surrendered
         expense = policy["claim_expense"] if provided and paid > 0 else 0.0
         self.lines["paid"] += paid
         self.booked.lines["cost"] += expense
-        lines = self.by_cause[event.cause or "death"]
+        lines = self.by_cause[on.ways[way]]
         lines["actual_exits"] += 1
-        lines["strain"] += self.net.pay(cover.net, state, time, paid)
-        self.booked.pay(cover.booked, state, time, paid + expense)
+        lines["strain"] += self.net.pay(cover.net, state, target, time, paid)
+        self.booked.pay(cover.booked, state, target, time, paid + expense)
+        # A claim's year has been accrued to its end, whether or not the life stays exposed.
+        longer = on.expected(time.k, state) * (on.stays_exposed(way) - event.is_exit)
+        for cause, rate in self._by_cause(longer).items():
+            self.by_cause[cause]["expected_exits"] += (1 - time.s) * rate
         if event.is_exit:
             lines["strain"] += self.net.release(cover.net, state, time)
             self.booked.release(cover.booked, state, time)
             return
         lines["strain"] += self.net.move(cover.net, state, event.target, time)
         self.booked.move(cover.booked, state, event.target, time)
-        # As after a claim, the state that was left is exposed to the year's end.
-        for cause, chance in self._expected(time.k, [1.0] * len(on.states)).items():
-            self.by_cause[cause]["expected_exits"] += (1 - time.s) * chance
         self.state = event.target
 
     def _paid(self, event: Event, time: Time) -> float:

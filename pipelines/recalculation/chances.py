@@ -18,7 +18,7 @@ from pipelines.recalculation.rates import (
     years_of_life,
 )
 from pipelines.recalculation.states import States, groups
-from schemas.basis import Basis
+from schemas.basis import Basis, Tables
 from schemas.terms import of_life
 from valuation.tables import Table
 
@@ -35,6 +35,7 @@ class Chances:
 
     `year[k, i, j]` is the chance of going from state i on anniversary k to state j on the next.
     Year k lasts for `length[k]` of a full one, and `discount[k]` is the discount over it.
+    A claim is made on one of the `ways`: here, the states in which a year can end.
     `surrendered` is the state after a surrender, where that is a cause and pays a value.
     """
 
@@ -56,8 +57,7 @@ class Chances:
         self.length[-2] = policy.months_in(self.n - 1) / 12
         self.discount = self.v**self.length
         self.in_force = np.array([state.in_force for state in states], dtype=float)
-        self._causes = list(basis.causes())
-        self._by_cause = {life: self._rates_by_cause(life) for life in policy.lives}
+        self._prepare()
         self._instalments: dict[tuple[int, int | None], Array] = {}
         self._reach: dict[tuple[int, bool], Array] = {}
         self._full_year = self.within(np.ones(1))[:, 0]
@@ -66,24 +66,33 @@ class Chances:
             self.year[-2] = self.within(self.length[-2:-1])[-2, 0]
         takes_value = policy.pays_surrender_value("surrender")
         self.surrendered = states.after_exit("surrender") if takes_value else None
-        self.surrender_shares = np.zeros(self.n + 1)
+        self.surrender_shares = np.zeros((self.n + 1, len(states)))
         if self.surrendered is not None and (j := states.after_exit("surrender", guaranteed=True)):
             # The surrender value settles the guaranteed payments of the later years.
-            self.year[:, 0, self.surrendered] += self.year[:, 0, j]
-            self.year[:, 0, j] = 0.0
+            self.year[:, :, self.surrendered] += self.year[:, :, j] * self.in_force
+            self.year[:, :, j] *= 1 - self.in_force
         self.exits = self.year @ (1 - self.in_force) * self.in_force
+
+    def _prepare(self) -> None:
+        """Reads the rates."""
+        self.ways = [state.cause or "death" for state in self.states]
+        self._causes = list(self.basis.causes())
+        self._by_cause = {life: self._rates_by_cause(life) for life in self.policy.lives}
+
+    def table_for(self, tables: Tables, life: int) -> Table:
+        sex = self.policy[of_life("sex", life)]
+        return self.tables[tables if isinstance(tables, str) else tables[sex or next(iter(tables))]]
 
     def tables_of(self, cause: str, life: int) -> list[Table]:
         """A life's table for a cause, and any second one for an annuity's time in payment."""
-        sex, keys = self.policy[of_life("sex", life)], [self.basis.causes()[cause]]
+        keys = [self.basis.causes()[cause]]
         if (
             cause == "death"
             and self.policy["kind"] == "annuity"
             and self.basis.mortality_in_payment
         ):
             keys.append(self.basis.mortality_in_payment)
-        names = (x if isinstance(x, str) else x[sex or next(iter(x))] for x in keys)
-        return [self.tables[name] for name in names]
+        return [self.table_for(tables, life) for tables in keys]
 
     def _rates(self, cause: str, life: int) -> Array:
         age, year = self.policy[of_life("entry_age", life)], self.policy["issue_date"].year
@@ -111,14 +120,16 @@ class Chances:
         return np.concatenate([rates, np.full(self.n - len(rates), float(cause == "death")), [0.0]])
 
     def _rates_by_cause(self, life: int) -> Array:
-        given = np.stack([self.given(cause, life) for cause in self._causes], axis=1)
+        """Of several lives each has only its death; the other causes strike the contract."""
+        causes = self._causes if len(self.policy.lives) == 1 else ["death"]
+        given = np.stack([self.given(cause, life) for cause in causes], axis=1)
         factor = self.policy["mortality_factor"] * self.basis.mortality_factor
         given[:, 0] = np.where(given[:, 0] < 1, np.minimum(given[:, 0] * factor, 1.0), 1.0)
         return dependent_rates(given, self.basis.decrement_rates) if given.shape[1] > 1 else given
 
-    def _gone(self, life: int, times: Array) -> Array:
-        """ᵤq: the chance that a life has left by each time u of each year."""
-        q = np.minimum(self._by_cause[life].sum(axis=1, keepdims=True), 1.0)
+    def _gone(self, rates: Array, life: int, times: Array) -> Array:
+        """ᵤq: the chance of having left at these rates by each time u of each year."""
+        q = np.minimum(rates.sum(axis=1, keepdims=True), 1.0)
         rule = self.basis.fractional_ages
         if rule == "udd" or times[0] == 1:
             return np.asarray(q * times)
@@ -142,26 +153,49 @@ class Chances:
     def within(self, times: Array) -> Array:
         """[k, u, i, j]: the chance of state j at time u of year k, from state i at its start."""
         states = self.states
-        gone = {life: self._gone(life, times) for life in self.policy.lives}
+        gone = {life: self._gone(rates, life, times) for life, rates in self._by_cause.items()}
         chances = np.zeros((self.n + 1, len(times), len(states), len(states)))
         for i, state in enumerate(states):
             if not state.in_force:
                 chances[:, :, i, i] = 1.0
                 continue
+            destinations, lapses = self._exits_from[i]
+            lapsed = 0.0 if lapses is None else self._gone(lapses, 1, times)
             ended = np.zeros(chances.shape[:2])
             for left in groups(state.alive):
                 chance = math.prod(1 - gone[x] if x in left else gone[x] for x in state.alive)
                 if (j := states.of_survivors(left)) is None:
                     ended += chance
                 else:
-                    chances[:, :, i, j] = chance
-            chances[:, :, i] += ended[:, :, None] * self._destinations[:, None]
+                    chances[:, :, i, j] = chance * (1 - lapsed)
+                    ended += chance * lapsed
+            chances[:, :, i] += ended[:, :, None] * destinations[:, None]
         return chances
 
     @cached_property
-    def _destinations(self) -> Array:
+    def _exits_from(self) -> list[tuple[Array, Array | None]]:
+        """For each state in force, the `_destinations` of its exits, and the rate of lapses.
+
+        That is the rate at which other causes take a contract that deaths would leave in force.
+        """
+        in_force = [state for state in self.states if state.in_force]
+        if len(self.policy.lives) == 1 or len(self._causes) == 1:
+            return [(self._destinations(self._by_cause[1]), None)] * len(in_force)
+        q = {life: rates[:, 0] for life, rates in self._by_cause.items()}
+        others, found = [self.given(cause, 1) for cause in self._causes[1:]], []
+        for state in in_force:
+            ending = (x for x in groups(state.alive) if self.states.of_survivors(x) is None)
+            deaths = sum(
+                math.prod(1 - q[x] if x in left else q[x] for x in state.alive) for left in ending
+            )
+            given = np.stack([deaths, *others], axis=1)
+            rates = dependent_rates(given, self.basis.decrement_rates)
+            lapses = quotient(np.minimum(rates.sum(axis=1), 1.0) - given[:, 0], 1 - given[:, 0])
+            found.append((self._destinations(rates), lapses[:, None]))
+        return [*found]
+
+    def _destinations(self, rates: Array) -> Array:
         """[k, j]: the share of year k's exits that leads to state j."""
-        rates = self._by_cause[1]
         all_deaths = np.eye(len(self._causes))[0]
         by_cause = quotient(rates, rates.sum(axis=1, keepdims=True), all_deaths)
         shares = np.zeros((self.n + 1, len(self.states)))
@@ -178,7 +212,7 @@ class Chances:
         return np.asarray(kept, dtype=float)
 
     def let_surrenders_take(self, shares: Array) -> None:
-        """By year, the share of the year-end reserve that a surrender takes with it."""
+        """By year and state, the share of the year-end reserve that a surrender takes with it."""
         self.surrender_shares = shares
         self._reach.clear()
 
@@ -192,7 +226,8 @@ class Chances:
         if key not in self._reach:
             steps = self.discount[k:-1, None, None] * self.year[k:-1]
             if key[1]:
-                steps[:, 0, 0] += steps[:, 0, self.surrendered] * self.surrender_shares[k:-1]
+                taken = steps[:, :, self.surrendered] * self.surrender_shares[k:-1]
+                steps += taken[:, :, None] * np.eye(len(self.states))
             reached = accumulate(steps, np.dot, initial=np.eye(len(self.states)))
             self._reach[key] = np.array(list(reached))
         return self._reach[key]
@@ -239,7 +274,7 @@ class Chances:
         """[k, i, m]: month m's share of year k's claims, grown to the year's end."""
         paid, growth = self.policy["claims_paid"], 1 + self.interest
         share = self._evenly if self.basis.fractional_ages == "udd" else self._exits_by
-        ends, length = np.arange(13) / 12, self.length[:, None, None]
+        ends = np.arange(13) / 12
         shares = np.diff(share(ends))
         if paid == "immediate":
             # As for a whole year: the growth to the month's end, and then from there on.
@@ -247,14 +282,20 @@ class Chances:
             within = share((ends[:-1, None] + times / 12).ravel()).reshape(*shares.shape, -1)
             earns = math.log1p(self.interest) / 12 * growth ** ((1 - times) / 12) * weights
             shares = shares + (within - share(ends[:-1])[..., None]) @ earns
+        return np.asarray(shares * self.growth_by_month()[:, None])
+
+    def growth_by_month(self) -> Array:
+        """[k, m]: what a claim at the end of month m has grown to; 0 past a short year's end."""
+        ends, length = np.arange(1, 13) / 12, self.length[:, None]
         period = 12 // self.policy["claim_frequency"]
         when = {
-            "immediate": ends[1:],
+            "immediate": ends,
             "end_of_period": np.minimum((np.arange(12) // period + 1) * period / 12, length),
             "mid_year": length / 2,
             "end_of_year": length,
         }
-        return np.asarray(shares * growth ** (length - when[paid]) * (ends[1:] <= length))
+        left = length - when[self.policy["claims_paid"]]
+        return np.asarray((1 + self.interest) ** left * (ends <= length))
 
     @cached_property
     def claim_factor(self) -> Array:
@@ -275,3 +316,40 @@ class Chances:
         if self.basis.fractional_ages == "udd":
             return np.full(self.exits.shape, 1 + times @ earns)
         return 1 + self._exits_by(times) @ earns
+
+    @cached_property
+    def counts(self) -> Array:
+        """[k, i, w]: how often each way is taken in year k, on average."""
+        return self.year
+
+    def way(self, state: int, target: int) -> int:
+        """The place among the `ways` of this transition."""
+        return target
+
+    def factor(self, k: int, state: int, target: int) -> float:
+        """What a claim of 1 on this transition has grown to by the year's end, on average."""
+        return self.claim_factor.item(k, state)
+
+    def valued(self, amounts: Array) -> Array:
+        """[k, i, w]: the claims `amounts[k, source, target]`, at the end of a year begun in i."""
+        return np.asarray(amounts * self.claim_factor[:, :, None])
+
+    def jumps(self, reserves: Array, state: int) -> Array:
+        """For each way, the reserve of the state reached less that of the state left."""
+        return np.asarray(reserves - reserves[state])
+
+    def chances_of_ways(self, k: int, state: int) -> Array:
+        """Year k's `counts`, but for staying."""
+        return np.asarray(self.year[k, state] * (np.arange(len(self.ways)) != state))
+
+    def moments(self, claims: Array) -> tuple[Array, Array]:
+        """For a year's claims C: E C on the paths from i to j, and E C² from i."""
+        return self.year * claims, np.einsum("kij,kij,kij->ki", self.year, claims, claims)
+
+    def expected(self, k: int, state: int) -> Array:
+        """For each way, the exits that are expected of a whole year in this state."""
+        return self.chances_of_ways(k, state)
+
+    def stays_exposed(self, way: int) -> Array:
+        """1 for the ways to which one who takes this way is exposed until the year's end."""
+        return np.ones(len(self.ways))

@@ -42,8 +42,7 @@ class Course:
         self.stages = [Stage(None, Cover(as_issued), 0)]
         for event in self.history.events:
             stage = self.stages[-1]
-            moves = event.kind == "transition" and event.target is not None
-            state = int(event.target or 0) if moves else stage.state
+            state = stage.state if event.is_exit or event.target is None else event.target
             self.stages.append(Stage(event, self._after(event, stage), state))
 
     def _after(self, event: Event, stage: Stage) -> Cover:

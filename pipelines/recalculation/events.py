@@ -7,6 +7,7 @@ from typing import Literal
 from pipelines.recalculation.policy import Policy, Time
 from pipelines.recalculation.states import states_of
 from schemas.basis import Basis
+from schemas.states import ACTIVE
 
 # A transition leaves something to pay. A claim is an exit by a cause of the basis that does not,
 # and a withdrawal is any other surrender or lapse.
@@ -43,7 +44,9 @@ class History:
         self.years: int | None = policy["term"]
         days = [terms["altered_on"] for terms in self.versions[1:]]
         events = [Event("alteration", day, day - timedelta(days=1)) for day in days]
-        events += [*self._first_deaths(), *self._paid_up(), *self._exit()]
+        exits = self._exit()
+        last = exits[0].effective if exits else closing
+        events += [*self._first_deaths(), *self._moves(last), *self._paid_up(), *exits]
         # The sort keeps this order among the events of one moment.
         self.events = sorted(events, key=lambda event: (event.day, event.effective))
         self.exit = next((event for event in events if event.is_exit), None)
@@ -60,9 +63,8 @@ class History:
         terms = terms or self.terms_on(day)
         return terms.time(day, self.years if terms is self._policy else terms["term"])
 
-    def _happened(self, name: str) -> date | None:
+    def _happened(self, day: date | None) -> date | None:
         """A date of the policy, unless it is yet to come or lies past the contract's end."""
-        day: date | None = self._policy[name]
         return None if day is None or day > self._closing or self.time(day).over else day
 
     def _first_deaths(self) -> list[Event]:
@@ -71,7 +73,7 @@ class History:
         died = {
             life: day
             for life in policy.lives
-            if (day := self._happened(f"death_date_{life}"))
+            if (day := self._happened(policy[f"death_date_{life}"]))
             and day < (policy["exit_date"] or date.max)
         }
         events = []
@@ -80,9 +82,27 @@ class History:
             events.append(Event("transition", day, day, "death", self._states.of_survivors(alive)))
         return events
 
+    def _moves(self, last: date) -> list[Event]:
+        """The changes of state that leave the contract in force, none of them after `last`."""
+        policy, entered = self._policy, self._policy["state_date"]
+        if policy["state_changes"] is not None:
+            changes = [(date.fromisoformat(day), x) for day, x in policy.listed("state_changes")]
+        else:
+            changes = [(entered, policy["state"] or ACTIVE)] if entered else []
+            before = policy["previous_state_date"]
+            if policy["previous_state"] and before and (entered or date.max) > before:
+                changes.insert(0, (before, policy["previous_state"]))
+        events, state = [], 0
+        for day, name in changes:
+            target = self._states.named(name)
+            if target is not None and target != state and self._happened(day):
+                events.append(Event("transition", day, min(day, last), None, target))
+                state = target
+        return events
+
     def _paid_up(self) -> list[Event]:
         """A policy with no premium left to pay cannot be made paid-up, but for a granted sum."""
-        day = self._happened("paid_up_date")
+        day = self._happened(self._policy["paid_up_date"])
         if day is None:
             return []
         effective = self._before_premium(day)
@@ -92,7 +112,7 @@ class History:
         return [Event("paid_up", day, effective)]
 
     def _exit(self) -> list[Event]:
-        policy, day = self._policy, self._happened("exit_date")
+        policy, day = self._policy, self._happened(self._policy["exit_date"])
         if day is None:
             return []
         cause, paid_up = policy["exit_cause"], (policy["paid_up_date"] or date.max) < day

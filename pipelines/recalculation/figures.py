@@ -81,8 +81,7 @@ class _Valuation:
             "new_business": self.issued and not self.start.begun,
         }
         charged = self._charged(state) if status == "in_force" and cover.paying else None
-        causes = self.tariff.on.basis.causes()
-        by_cause = {cause: by_cause.get(cause, {}) for cause in causes if len(causes) > 1}
+        by_cause = {cause: by_cause.get(cause, {}) for cause in self.tariff.on.basis.split_by()}
         return Recalculated(facts, figures, by_cause, charged, self._size(state, figures))
 
     def _at_issue(self) -> Figures:
@@ -137,7 +136,8 @@ class _Valuation:
         unearned = premium.amounts.item(time.k, state) * (time.s - premium.due(time))
         regular = (policy["premium_term"], policy["premium_frequency"]) != (1, 1)
         death = on.states.after_exit("death", bool(on.keeps_guarantee[time.k]))
-        at_risk = cover.net.at_risk(time.k, state)[death] * on.states[state].in_force
+        assert death is not None
+        at_risk = cover.net.at_risk(time.k, state)[on.way(state, death)] * on.states[state].in_force
         now, later = (cover.net.variance(k, state) for k in (time.k, time.k + 1))
         return {
             "reserve": cover.net.at(time, state),
@@ -211,7 +211,7 @@ class _Valuation:
             return str(left.cause) if left.day > self.period.opening else "in_guarantee"
         if self.stays:
             return "in_force"
-        has_maturity = self.policy["kind"] != "annuity" and self._due_at_end(cover, state) > 0
+        has_maturity = self.policy["kind"].endswith("endowment") and self._due_at_end(cover, state) > 0
         return "matured" if has_maturity else "expired"
 
     def _charged(self, state: int) -> float:

@@ -1,6 +1,7 @@
 """What a contract pays and is paid, at face value. Outgo is positive, so premiums are negative."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ Timing = Literal["instalments", "spread", "on_transition"]
 
 # A benefit that a step has run down to this share of the first one is nothing but rounding.
 _RUN_DOWN = 1e-12
+_FOR_SURVIVAL = ("annuity", "pure_endowment")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +86,10 @@ def yearly_benefit(on: Chances) -> Array:
 def benefits(on: Chances) -> list[Payment]:
     """The benefits that the sum assured stands for."""
     kind, yearly = on.policy["kind"], yearly_benefit(on)
-    if kind == "annuity":
-        return _annuity(on, yearly)
-    claims = [_claims(on, yearly)] if kind != "pure_endowment" else []
-    return claims + ([_maturity(on, yearly)] if kind in ("endowment", "pure_endowment") else [])
+    paid = _annuity(on, yearly) if kind == "annuity" or on.policy["annuity_by_state"] else []
+    if kind not in _FOR_SURVIVAL or on.policy["benefit_by_transition"]:
+        paid.append(_claims(on, yearly))
+    return paid + ([_maturity(on, yearly)] if kind in ("endowment", "pure_endowment") else [])
 
 
 def _on_exit(on: Chances, by_cause: dict[str, float]) -> Array:
@@ -96,7 +98,13 @@ def _on_exit(on: Chances, by_cause: dict[str, float]) -> Array:
 
 
 def _multiples(on: Chances) -> Array:
-    return _on_exit(on, {"death": 1.0} | (on.policy.listed("benefit_by_cause") or {}))
+    """[i, j]: the multiple of the year's benefit that each transition pays."""
+    on_death = {"death": float(on.policy["kind"] not in _FOR_SURVIVAL)}
+    multiples = _on_exit(on, on_death | (on.policy.listed("benefit_by_cause") or {}))
+    if named := on.policy.listed("benefit_by_transition"):
+        for (i, source), (j, target) in product(enumerate(on.states), repeat=2):
+            multiples[i, j] = named.get(f"{source.name}>{target.name}", multiples[i, j])
+    return multiples
 
 
 def _claims(on: Chances, yearly: Array) -> Payment:

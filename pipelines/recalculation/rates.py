@@ -37,13 +37,31 @@ _HAZARDS: dict[type[laws.Law], Callable[[Any, Array, Array], Array]] = {
     ),
     laws.Erlang: lambda law, x, t: t / law.a - np.log1p(t / (x + law.a)),
 }
+# The force itself, at age x.
+_FORCES: dict[type[laws.Law], Callable[[Any, Array], Array]] = {
+    laws.DeMoivre: lambda law, x: law.alpha / (law.omega - x),
+    laws.ConstantForce: lambda law, x: law.mu + 0 * x,
+    laws.Gompertz: lambda law, x: law.b * law.c**x,
+    laws.Makeham: lambda law, x: law.a + law.b * law.c**x,
+    laws.Weibull: lambda law, x: law.k * x**law.n,
+    laws.Erlang: lambda law, x: x / (law.a * (x + law.a)),
+}
+
+
+def law_force(law: laws.Law, ages: Array) -> Array:
+    return _FORCES[type(law)](law, ages)
+
+
+def law_hazard(law: laws.Law, ages: Array, times: Array) -> Array:
+    """The force integrated over these times; infinite where the law leaves nobody."""
+    with np.errstate(all="ignore"):
+        hazards = _HAZARDS[type(law)](law, ages, times)
+    return np.where(times > 0, np.where(np.isnan(hazards), np.inf, hazards), 0.0)
 
 
 def law_deaths(law: laws.Law, ages: Array, times: Array) -> Array:
     """ₜq by the law, with a row for each age and a column for each time."""
-    with np.errstate(all="ignore"):
-        deaths = -np.expm1(-_HAZARDS[type(law)](law, ages[:, None], times))
-    return np.where(times > 0, np.nan_to_num(deaths, nan=1.0), 0.0)
+    return np.asarray(-np.expm1(-law_hazard(law, ages[:, None], times)))
 
 
 def table_rates(table: Table, entry_age: int, issue_year: int, from_year: int = 0) -> Array:

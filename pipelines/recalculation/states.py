@@ -8,6 +8,7 @@ from json import loads
 from pipelines.recalculation.policy import Policy
 from schemas.basis import Basis
 from schemas.product import code
+from schemas.states import ACTIVE, DEAD
 
 Lives = frozenset[int]
 
@@ -35,6 +36,15 @@ class State:
 class States(tuple[State, ...]):
     """The contract starts in the first state. Elsewhere a state is known by its place here."""
 
+    @property
+    def dead(self) -> int:
+        """The first state that is not in force."""
+        return sum(state.in_force for state in self)
+
+    def named(self, name: str) -> int | None:
+        """The state in force of this name."""
+        return next((j for j, x in enumerate(self) if x.in_force and x.name == name), None)
+
     def of_survivors(self, alive: Lives) -> int | None:
         """The state in which these lives are left; None if that ends the contract."""
         return next((j for j, x in enumerate(self) if x.in_force and x.alive == alive), None)
@@ -52,9 +62,24 @@ def groups(lives: Lives) -> list[Lives]:
 
 
 def states_of(policy: Policy, basis: Basis) -> States:
+    if basis.transitions:
+        return _named(policy, basis)
     causes = tuple(basis.causes())
     terms = (policy[name] for name in ("life_status", "annuity_by_survivors", "annuity_shares"))
     return _states(frozenset(policy.lives), causes, policy["guarantee_term"] > 0, *terms)
+
+
+def _named(policy: Policy, basis: Basis) -> States:
+    """One life in the states that the basis's transitions name."""
+    ends = policy.listed("ends_in") or ()
+    pays = policy.listed("premium_states") or [ACTIVE]
+    annuity = policy.listed("annuity_by_state") or {ACTIVE: 1.0}
+    going_on = [
+        State(name, frozenset({1}), None, name in pays, float(annuity.get(name, 0.0)))
+        for name in basis.states(ends)
+    ]
+    ended = [State(name, cause=name) for name in ends if name != DEAD]
+    return States([*going_on, State(DEAD, cause="death"), *ended])
 
 
 @lru_cache(maxsize=1000)

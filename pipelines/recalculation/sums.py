@@ -17,12 +17,12 @@ class Reserve:
     def __init__(self, on: Chances, payments: Iterable[Payment]) -> None:
         self.on, self.payments = on, list(payments)
         self._on_anniversary: dict[int, Array] = {}
-        # `due[k, i]` is the value at k of year k's instalments, and `claims[k, i, j]` that of a
-        # transition's payments at the year's end.
-        self.due, self.claims = np.zeros(on.exits.shape), np.zeros(on.year.shape)
+        # `due[k, i]` is the value at k of year k's instalments, and `claims[k, i, w]` that of a
+        # way's payments at the year's end.
+        self.due, self.claims = np.zeros(on.exits.shape), np.zeros(on.counts.shape)
         for payment in self.payments:
             if payment.timing == "on_transition":
-                self.claims += payment.amounts * on.claim_factor[:, :, None]
+                self.claims += on.valued(payment.amounts)
             elif payment.frequency == 1:
                 self.due += payment.amounts
             else:
@@ -32,7 +32,7 @@ class Reserve:
     @cached_property
     def by_year(self) -> Array:
         """[k, i]: the value at k of all that year k pays."""
-        claims = np.einsum("kij,kij->ki", self.on.year, self.claims)
+        claims = np.einsum("kiw,kiw->ki", self.on.counts, self.claims)
         value: Array = self.due + self.on.discount[:, None] * claims
         return value
 
@@ -47,14 +47,15 @@ class Reserve:
         return float(self.on_anniversary(0)[0])
 
     def at_year_ends(self) -> Array:
-        """V_{k+1} in the first state, for each k."""
-        return np.array([*(self.on_anniversary(k)[0] for k in range(1, self.on.n + 1)), 0.0])
+        """[k, i]: V_{k+1}."""
+        later = [self.on_anniversary(k) for k in range(1, self.on.n + 1)]
+        return np.array([*later, 0 * later[0]])
 
     @cached_property
     def _claims_and_surrenders(self) -> Array:
         claims = self.claims.copy()
         if self.on.surrendered is not None:
-            claims[:, 0, self.on.surrendered] += self.on.surrender_shares * self.at_year_ends()
+            claims[:, :, self.on.surrendered] += self.on.surrender_shares * self.at_year_ends()
         return claims
 
     def instalments(self, k: int, state: int) -> list[tuple[Payment, float]]:
@@ -72,9 +73,9 @@ class Reserve:
         return (1 - time.s) * now + time.s * later - ahead
 
     def at_risk(self, k: int, state: int) -> Array:
-        """For each state that can follow: the claim and that state's reserve, less this one's."""
-        later = self.on_anniversary(k + 1)
-        at_risk: Array = self._claims_and_surrenders[k, state] + later - later[state]
+        """For each way: the claim and the next state's reserve, less that of the state left."""
+        jumps = self.on.jumps(self.on_anniversary(k + 1), state)
+        at_risk: Array = self._claims_and_surrenders[k, state] + jumps
         return at_risk
 
     def variance(self, k: int, state: int) -> float:
@@ -84,14 +85,16 @@ class Reserve:
         """
         on = self.on
         discount = on.v ** (np.cumsum(on.length[k:]) - on.length[k:])
-        paid = self.due[k:, :, None] + on.discount[k:, None, None] * self._claims_and_surrenders[k:]
-        outgo = discount[:, None, None] * paid
+        due = discount[:, None] * self.due[k:]
+        claims, squared = (x[k:] for x in on.moments(self._claims_and_surrenders))
+        at_end = (discount * on.discount[k:])[:, None]
+        claims, squared = at_end[:, :, None] * claims, at_end**2 * squared
         chance = on.reach(k, surrender_values=False)[:, state] / discount[:, None]
-        expected = on.year[k:] * outgo
+        expected = on.year[k:] * due[:, :, None] + claims
         added = np.einsum("ti,tij->tj", chance, expected)
         # The outgo before year t, on the paths that are in each state then.
         before = np.zeros_like(added)
         for t in range(len(added) - 1):
             before[t + 1] = before[t].dot(on.year[k + t]) + added[t]
-        squares = np.einsum("ti,tij,tij->", chance, expected, outgo)
+        squares = (chance * (due**2 + 2 * due * claims.sum(axis=2) + squared)).sum()
         return float(squares + 2 * np.einsum("ti,tij->", before, expected) - added.sum() ** 2)

@@ -12,10 +12,19 @@ from pipelines.recalculation.policy import Policy, year_end
 from pipelines.recalculation.rates import Array, quotient
 from pipelines.recalculation.states import states_of
 from pipelines.recalculation.sums import Reserve
+from schemas.basis import Basis
 from valuation.assumptions import Assumptions
 
 # A reserve is negative only beyond this share of the sum assured, or of the benefits' value.
 _NO_RESERVE = 1e-12
+
+
+def _model(basis: Basis) -> type[Chances]:
+    if not basis.transitions:
+        return Chances
+    from pipelines.recalculation.chain import Chain
+
+    return Chain
 
 
 class Tariff:
@@ -28,11 +37,12 @@ class Tariff:
         self.policy, self._assumptions = policy, assumptions
         basis = assumptions.bases[policy["basis"]]
         self.states = states_of(policy, basis)
-        self.on = self.reserved_on = Chances(policy, self.states, basis, assumptions.tables)
+        model = _model(basis)
+        self.on = self.reserved_on = model(policy, self.states, basis, assumptions.tables)
         if policy["reserve_basis"]:
             reserving = assumptions.bases[policy["reserve_basis"]]
             first = policy.time(opening, policy["term"]).k
-            self.reserved_on = Chances(policy, self.states, reserving, assumptions.tables, first)
+            self.reserved_on = model(policy, self.states, reserving, assumptions.tables, first)
         self.patterns = {on: self._pattern(on) for on in {self.on, self.reserved_on}}
         self.benefits = {on: pay.benefits(on) for on in self.patterns}
         self._settle_surrenders(self.on)
@@ -66,11 +76,11 @@ class Tariff:
 
         Each depends on the other, so they are worked out in turn until neither changes.
         """
-        shares = np.zeros(on.n + 1)
+        shares = np.zeros(on.exits.shape)
         if on.surrendered is not None:
             charges = [self.policy.surrender_charge(year_end(k), self.on.n) for k in range(on.n)]
-            shares[:-1] = 1 - np.array(charges)
-        has_value = np.ones(on.n + 1, dtype=bool)
+            shares[:-1] = np.outer(1 - np.array(charges), on.in_force)
+        has_value = np.ones(shares.shape, dtype=bool)
         for _ in on.k:
             on.let_surrenders_take(shares * has_value)
             if on is self.on:

@@ -35,7 +35,7 @@ def rates_sheet(book: Book, contract: Contract, footing: Footing) -> Sheet:
 def _surrenders(sheet: Sheet, contract: Contract, footing: Footing) -> None:
     """Which reserves are negative is an input, since the reserves themselves depend on it."""
     label = "0 where a surrender takes nothing, as where the net reserve V_k+1 is negative"
-    sheet.give("has_value", label, footing.rates.surrender_shares != 0, "whole")
+    sheet.give("has_value", label, footing.rates.surrender_shares[:, 0] != 0, "whole")
     charge = "charge"
     if contract["surrender_charge_at_end"] is not None:
         charge += " + (surrender_charge_at_end - charge) * (k + 1) / tariff_years"
