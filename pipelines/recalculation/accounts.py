@@ -162,6 +162,7 @@ class Accounts:
         elif event.kind == "withdrawal":
             paid = self._paid(event, time)
             self.lines["paid"] += paid
+            self.lines["paid_on_exit"] += paid
             for account, reserve in self._both(cover):
                 account.lines["gain_surrender"] += reserve.at(time, state) - paid
         else:
@@ -199,11 +200,12 @@ class Accounts:
         on = cover.tariff.on
         target, way = event.target, on.way(state, event.target)
         goes_on = on.states[target].in_force
-        paid = cover.share * pay.claim(on, time, state, target) if goes_on else self._paid(event, time)
+        paid = cover.claim(time, state, target) if goes_on else self._paid(event, time)
         # The gross reserve has provided for a claim's expense, and releases it.
         provided = policy["reserve_method"] == "gross" and event.target != on.surrendered
         expense = policy["claim_expense"] if provided and paid > 0 else 0.0
         self.lines["paid"] += paid
+        self.lines["paid_on_exit"] += 0.0 if goes_on else paid
         self.booked.lines["cost"] += expense
         lines = self.by_cause[on.ways[way]]
         lines["actual_exits"] += 1
@@ -222,14 +224,11 @@ class Accounts:
         self.state = event.target
 
     def _paid(self, event: Event, time: Time) -> float:
-        """What an exit pays. A refund is of the gross premiums that really fell due."""
+        """What an exit pays."""
         cover, policy, on = self.cover, self.cover.policy, self.cover.tariff.on
         if policy["exit_amount"] is not None:
             return float(policy["exit_amount"])
         if event.target is None or event.target == on.surrendered:
             surrenders = event.cause == "surrender"
             return cover.values(time, self.state).surrender_value if surrenders else 0.0
-        gross = cover.gross_premiums(on)
-        refunds = pay.refund(on, gross, pay.premium(on, gross).due(time))
-        refund = sum(x.amounts.item(time.k, self.state, event.target) for x in refunds)
-        return cover.share * pay.claim(on, time, self.state, event.target) + refund
+        return cover.claim(time, self.state, event.target)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -17,8 +18,9 @@ TOLERANCE = 1e-9
 # An office premium is listed where it is off by more than this for each instalment.
 _CENT = 0.01
 
-# Columns of results that have no second route, each with the reason that docs/controls.md gives.
-UNCHECKED: dict[str, str] = {}
+# Columns of results that have no second route. docs/controls.md gives the reason for each.
+UNCHECKED = ("late_claims",)
+_OUTSTANDING = "claims_outstanding"
 
 _AMOUNTS = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
 _BY_CAUSE = [column.name for column in CAUSE_RESULTS if column.dtype == pl.Float64]
@@ -38,7 +40,9 @@ def keys(view: pl.DataFrame) -> pl.Series:
 def amounts(results: pl.DataFrame) -> list[str]:
     """The columns to compare: those declared, and any other number that the results hold."""
     held = [name for name, dtype in results.schema.items() if dtype == pl.Float64]
-    return [name for name in dict.fromkeys([*_AMOUNTS, *held]) if name not in UNCHECKED]
+    return [
+        name for name in dict.fromkeys([*_AMOUNTS, *held]) if name not in (*UNCHECKED, _OUTSTANDING)
+    ]
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,7 @@ def compare(
         pairs = [
             *(Pair(column, result[column], fact) for column, fact in again.facts.items()),
             *_amounts(columns, result, again.figures, again),
+            *_outstanding(policy, result, again, period),
             *_causes(causes.get(name, []), again),
             *_premium_difference(policy, listed.get(name, []), again),
         ]
@@ -131,6 +136,16 @@ def _amounts(
         )
         valued = row.get(column) or 0.0  # a part lacks the columns of terms that it does not use
         yield Pair(column + of, valued, count * figure, count * max(scale, abs(figure)))
+
+
+def _outstanding(policy: Row, result: Row, again: Recalculated, period: Period) -> Iterator[Pair]:
+    """What an earlier period left unpaid rests on previous_run, and is not recalculated."""
+    if _OUTSTANDING in result and result["status"] not in ("ended_earlier", "in_guarantee"):
+        unpaid = (
+            policy.get("tracks_payment") and (policy.get("paid_date") or date.max) > period.closing
+        )
+        owed = again.figures.get("last_benefit", 0.0) if unpaid else 0.0
+        yield from _amounts([_OUTSTANDING], result, {_OUTSTANDING: owed}, again)
 
 
 def _causes(rows: list[Row], again: Recalculated) -> Iterator[Pair]:

@@ -9,13 +9,14 @@ import polars as pl
 from pipelines.recalculation.compare import TOLERANCE, Comparison, Views, keys
 from pipelines.recalculation.sample import choose
 from schemas.manifest import Control
+from schemas.terms import EDITION
 
 NAME = "recalculation"
 _VIEWS = [field.name for field in fields(Views)]
 
 
-def sample_of(views: Views, size: int) -> Views:
-    rows = choose(views.policies, views.results, keys(views.premium_differences), size)
+def sample_of(views: Views, size: int, edition: int = EDITION) -> Views:
+    rows = choose(views.policies, views.results, keys(views.premium_differences), size, edition)
     results = views.results[rows]
     chosen = keys(results).implode()
     others = (x.filter(keys(x).is_in(chosen)) for x in (views.causes, views.premium_differences))
@@ -26,10 +27,10 @@ def _file(scratch: Path, view: str, part: int) -> Path:
     return scratch / NAME / f"{view}-{part}.arrow"
 
 
-def set_aside(scratch: Path, part: int, views: Views, size: int) -> None:
+def set_aside(scratch: Path, part: int, views: Views, size: int, edition: int = EDITION) -> None:
     """Keeps a partition's own sample, which holds all its policies of the book's sample."""
     (scratch / NAME).mkdir(exist_ok=True)
-    sample = sample_of(views, size)
+    sample = sample_of(views, size, edition)
     for view in _VIEWS:
         # Categories would bring every value of the partition with them.
         rows: pl.DataFrame = getattr(sample, view)
@@ -38,11 +39,11 @@ def set_aside(scratch: Path, part: int, views: Views, size: int) -> None:
         )
 
 
-def book_sample(scratch: Path, parts: Iterable[int], size: int) -> Views:
+def book_sample(scratch: Path, parts: Iterable[int], size: int, edition: int = EDITION) -> Views:
     """The sample of the whole book, in the order of its rows."""
     read = [[pl.read_ipc(_file(scratch, view, x).read_bytes()) for view in _VIEWS] for x in parts]
     joined = (pl.concat(frames, how="diagonal_relaxed") for frames in zip(*read, strict=True))
-    return sample_of(Views(*joined), size)
+    return sample_of(Views(*joined), size, edition)
 
 
 def control_of(found: Comparison, rows: int) -> Control:

@@ -1,8 +1,10 @@
 """A policy from its issue on: the cover and the state in which each event leaves it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from pipelines.recalculation import payments as pay
 from pipelines.recalculation.alteration import Altered
@@ -30,6 +32,15 @@ class Stage:
             if month in gross.months(k):
                 yearly = -gross.amounts.item(k, self.state)
                 yield on.policy.anniversary(months), yearly / len(gross.months(k))
+
+
+class Instalment(NamedTuple):
+    """A gross premium that counts in this column of the results."""
+
+    column: str
+    day: date
+    amount: float
+    stage: Stage
 
 
 class Course:
@@ -60,23 +71,24 @@ class Course:
             share = cover.share_if_paid_up(self.history.time(event.effective, terms), state)
         return Cover(cover.tariff, share)
 
-    def arrears(self) -> dict[str, float]:
-        """The gross premiums that fell due and are not paid, and those that are paid ahead."""
-        last, left = self.stages[-1], self.history.exit
-        policy = last.cover.policy
-        paid_to = policy["paid_to_date"]
-        if paid_to is None:
-            return {}
+    def open_instalments(self) -> Iterator[Instalment]:
+        """The gross premiums that fell due and are not paid, and then those that are paid ahead."""
+        policy, closing = self.history.versions[-1], self._period.closing
+        if (paid_to := policy["paid_to_date"]) is None:
+            return
         days = [event.effective for event in self.history.events]
-        ends = [policy.months(day) for day in (*days, *[self._period.closing] * (not left))]
-        unpaid = (
-            amount
-            for stage, start, end in zip(self.stages, [-1, *ends], ends, strict=False)
-            for day, amount in stage.premiums(max(start + 1, policy.months(paid_to)), end)
-            if day >= paid_to
-        )
-        later = last.premiums(ends[-1] + 1, policy.months(paid_to))
-        return {
-            "premiums_receivable": sum(unpaid),
-            "premiums_in_advance": sum(amount for day, amount in later if day < paid_to),
-        }
+        ends = [policy.months(day) for day in (*days, *[closing] * (not self.history.exit))]
+        for stage, start, end in zip(self.stages, [-1, *ends], ends, strict=False):
+            for day, amount in stage.premiums(max(start + 1, policy.months(paid_to)), end):
+                if day >= paid_to:
+                    yield Instalment("premiums_receivable", day, amount, stage)
+        stage = self.stages[len(ends) - 1]
+        for day, amount in stage.premiums(ends[-1] + 1, policy.months(paid_to)):
+            if day < paid_to:
+                yield Instalment("premiums_in_advance", day, amount, stage)
+
+    def arrears(self) -> dict[str, float]:
+        totals: dict[str, float] = defaultdict(float)
+        for instalment in self.open_instalments():
+            totals[instalment.column] += instalment.amount
+        return totals

@@ -106,6 +106,14 @@ class Cover:
         charge = policy.surrender_charge(time, on.n) if charge is None else charge
         return max(reserve + self._not_yet_borne(time), 0.0) * (1 - charge)
 
+    def claim(self, time: Time, state: int, target: int) -> float:
+        """What a transition pays. A refund is of the gross premiums that really fell due."""
+        on = self.tariff.on
+        gross = self.gross_premiums(on)
+        refunds = pay.refund(on, gross, pay.premium(on, gross).due(time))
+        refund = sum(x.amounts.item(time.k, state, target) for x in refunds)
+        return self.share * pay.claim(on, time, state, target) + refund
+
     def has_premiums_left(self, time: Time, state: int) -> bool:
         on = self.tariff.on
         return self.paying and on.states[state].pays_premiums and pay.premiums_left(on, time)

@@ -137,7 +137,8 @@ class _Valuation:
         regular = (policy["premium_term"], policy["premium_frequency"]) != (1, 1)
         death = on.states.after_exit("death", bool(on.keeps_guarantee[time.k]))
         assert death is not None
-        at_risk = cover.net.at_risk(time.k, state)[on.way(state, death)] * on.states[state].in_force
+        way = on.way(state, death)
+        at_risk = cover.net.at_risk(time.k, state)[way] * on.states[state].in_force
         now, later = (cover.net.variance(k, state) for k in (time.k, time.k + 1))
         return {
             "reserve": cover.net.at(time, state),
@@ -154,10 +155,18 @@ class _Valuation:
             "booked_reserve": values.booked,
             "surrender_value": values.surrender_value,
             "paid_up_sum": policy["sum_assured"] * cover.share_if_paid_up(time, state),
+            # No results, but a surplus treaty goes by these.
+            "next_reserve": cover.net.on_anniversary(time.k + 1).item(state),
+            "death_benefit": cover.claim(time, state, death),
+            "q_death": on.chances_of_ways(time.k, state).item(way),
         }
 
     def _due_at_end(self, cover: Cover, state: int) -> float:
         return cover.net.due.item(self.end.k + 1, state) if self.end.over else 0.0
+
+    def _maturity(self, cover: Cover, state: int) -> float:
+        sums = (x for x in cover.net.payments if x.name == "maturity" and self.end.over)
+        return sum(x.amounts.item(self.end.k + 1, state) for x in sums)
 
     def _net(self, accounts: Accounts) -> Figures:
         net, lines = accounts.net.lines, accounts.lines
@@ -165,6 +174,7 @@ class _Valuation:
         gain_savings = net["gain_interest"] - lines["gain_on_risk_premium"]
         at_end = self._due_at_end(accounts.cover, accounts.state)
         return {
+            "last_benefit": lines["paid_on_exit"] + self._maturity(accounts.cover, accounts.state),
             "premiums": -net["premium"],
             "benefits": net["benefit"] + at_end + lines["paid"],
             "savings_premium": lines["savings_premium"],
@@ -211,8 +221,7 @@ class _Valuation:
             return str(left.cause) if left.day > self.period.opening else "in_guarantee"
         if self.stays:
             return "in_force"
-        has_maturity = self.policy["kind"].endswith("endowment") and self._due_at_end(cover, state) > 0
-        return "matured" if has_maturity else "expired"
+        return "matured" if self._maturity(cover, state) > 0 else "expired"
 
     def _charged(self, state: int) -> float:
         """This year's gross premium, or the first one where none is due, with fee and tax."""
@@ -232,7 +241,9 @@ class _Valuation:
             outgo = Reserve(on, (x for x in gross.payments if x.role != "premium"))
             legs += [np.abs(outgo.on_anniversary(min(k, on.n))).max() for k in years]
         amounts = [
-            abs(x) for name, x in figures.items() if not name.endswith(("_variance", "_exits"))
+            abs(x)
+            for name, x in figures.items()
+            if not name.endswith(("_variance", "_exits", "q_death"))
         ]
         size = float(max(*legs, *amounts))
         # The timing of an exit is a ratio to its chance, and loses the digits that this lacks.

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pipelines.recalculation.rates import Array, law_force, law_hazard, quotient, table_rates
 from pipelines.recalculation.policy import Policy
+from pipelines.recalculation.rates import Array, law_force, law_hazard, quotient, table_rates
 from schemas.basis import Basis
 from valuation.tables import Table
 
@@ -16,7 +16,9 @@ _CERTAIN = 1000.0
 class Move:
     """One transition over n years. Factors rate a death's q, and any other move's intensity."""
 
-    def __init__(self, name: str, table: Table, policy: Policy, basis: Basis, n: int, from_year: int) -> None:
+    def __init__(
+        self, name: str, table: Table, policy: Policy, basis: Basis, n: int, from_year: int
+    ) -> None:
         self._law, self.is_death = table.law, name.endswith(">dead")
         self._ages = policy["entry_age"] + np.arange(n + 1.0)
         self.follows_law = bool(table.law) and basis.fractional_ages != "constant_force"

@@ -70,11 +70,11 @@ class Policy:
 
     def versions(self) -> list["Policy"]:
         """The terms as issued, and then as they stood after each alteration."""
-        unaltered = dict.fromkeys((*ALTERABLE, "altered_on", "earlier_terms"))
         earlier = []
         for terms in self.listed("earlier_terms") or ():
             day = terms.get("altered_on") and date.fromisoformat(terms["altered_on"])
-            earlier.append(Policy(self._terms | unaltered | terms | {"altered_on": day}))
+            own = {name: terms.get(name) for name in ALTERABLE}
+            earlier.append(Policy(self._terms | own | {"altered_on": day, "earlier_terms": None}))
         return [*earlier, self]
 
     def __getitem__(self, name: str) -> Any:

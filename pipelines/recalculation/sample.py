@@ -8,8 +8,8 @@ however the book was cut.
 import numpy as np
 import polars as pl
 
-from pipelines.recalculation.compare import amounts, keys
-from schemas.terms import MAX_LIVES, TERMS
+from pipelines.recalculation.compare import keys
+from schemas.terms import MAX_LIVES, TERMS, terms_of
 
 # Policies taken by rank alone, unless the run file gives a number.
 DEFAULT_SIZE = 10
@@ -30,9 +30,10 @@ def _shows(column: str) -> pl.Expr:
 
 _PAYING, _HAS_VALUE = IN_FORCE & _shows("premiums"), _shows("surrender_value")
 _RELEASED = _shows("gain_surrender")
+_IN_LAST_YEAR, _ENDS = pl.col("term") == YEAR, STATUS.is_in(["matured", "expired"])
 # Where a term has an effect in the period. Any other term has one while the policy is in force.
 _EFFECTS: dict[str, tuple[pl.Expr, ...]] = {
-    "kind": (IN_FORCE, NEW, DIED, STATUS.is_in(["matured", "expired"])),
+    "kind": (IN_FORCE, NEW, DIED, _ENDS),
     "deferment": (
         IN_FORCE & (pl.col("deferment") >= YEAR),
         IN_FORCE & (pl.col("deferment") < YEAR),
@@ -57,10 +58,23 @@ _EFFECTS: dict[str, tuple[pl.Expr, ...]] = {
     "exit_cause": (~IN_FORCE & (STATUS != "ended_earlier"),),
     "exit_amount": (~IN_FORCE & (STATUS != "ended_earlier"),),
     "office_premium": (_PAYING, pl.col("_listed")),
+    "term_months": (IN_FORCE, _IN_LAST_YEAR, _IN_LAST_YEAR & CLAIMED, _ENDS),
+    "premium_term_months": (_PAYING & (pl.col("premium_term") == YEAR),),
+    "loan_rate": (IN_FORCE, DIED),
+    "valuation_premium": (_PAYING, NEW),
+    "paid_up_charge": (_PAYING & _shows("paid_up_sum"), IN_FORCE & _RELEASED),
+    "paid_up_sum": (IN_FORCE, IN_FORCE & _RELEASED),
+    "opening_surrender_value": (_shows("floor_change"),),
+    "earlier_terms": (_PAYING, IN_FORCE & ~_PAYING, IN_FORCE & _RELEASED, CLAIMED),
+    "benefit_by_transition": (IN_FORCE, CLAIMED & _shows("benefits")),
+    "ends_in": (IN_FORCE, CLAIMED & ~IN_FORCE & ~DIED),
+    **dict.fromkeys(
+        ("state_date", "state_changes"), (IN_FORCE & ~CLAIMED, IN_FORCE & CLAIMED, DIED)
+    ),
     **{f"death_date_{n}": (IN_FORCE & CLAIMED,) for n in range(1, MAX_LIVES + 1)},
 }
 # Each value of these is a case of its own. Of any other term, being given is the case.
-_BY_VALUE = {"product", "basis", "reserve_basis", "life_status", "exit_cause", "sex"}
+_BY_VALUE = {"product", "basis", "reserve_basis", "life_status", "exit_cause", "sex", "state"}
 _BY_VALUE |= {name for name, term in TERMS.items() if term.choices}
 # These terms have the name of a result, so the book holds them under another.
 _GRANTED = {name: f"given_{name}" for name in ("paid_up_sum", "surrender_value")}
@@ -94,15 +108,11 @@ def _hashes(ids: pl.Series) -> pl.Series:
 
 
 def choose(
-    policies: pl.DataFrame, results: pl.DataFrame, listed: pl.Series, size: int
+    policies: pl.DataFrame, results: pl.DataFrame, listed: pl.Series, size: int, edition: int
 ) -> pl.Series:
     """The rows of the sample. `listed` holds the keys in `premium_differences`."""
-    # A term has its own type, so a number's name on a column of text is the user's own.
-    terms = [
-        name
-        for name, dtype in policies.schema.items()
-        if name in TERMS and dtype.is_numeric() == TERMS[name].dtype.is_numeric()
-    ]
+    known = terms_of(edition)
+    terms = [name for name in policies.columns if name in known]
     names = keys(results)
     own = (pl.col(x).alias(_GRANTED.get(x, x)) for x in terms if x in _GRANTED or x not in results)
     # A policy whose figures are all 0 shows nothing, so it ranks after every other.
@@ -116,7 +126,7 @@ def choose(
     # Most cases have a policy among the first few thousand ranks, which spares a search of all.
     limit = pl.lit(2**63 // book.height * min(book.height, 2000), pl.UInt64)
     few = book[book.select((limit > RANK).arg_true()).to_series()]
-    figures = [(_shows(name), ()) for name in amounts(results) if name in results]
+    figures = [(_shows(name), ()) for name, dtype in results.schema.items() if dtype == pl.Float64]
     cases = [*figures, *_cases(book, terms)]
     preferred = _lowest(book, few, [case & effect for case, effects in cases for effect in effects])
     rows, bare = [], []
@@ -138,13 +148,15 @@ def _cases(book: pl.DataFrame, terms: list[str]) -> list[tuple[pl.Expr, tuple[pl
     """Each kind of policy that the sample must hold, with the circumstances that are preferred."""
     cases: list[tuple[pl.Expr, tuple[pl.Expr, ...]]] = []
     cases += [(status == STATUS, ()) for status in book["status"].unique()]
+    held = set(book.columns)
     for name in terms:
         term, default = pl.col(_GRANTED.get(name, name)), TERMS[name].default
         if name in _BY_VALUE:
             given = [term == value for value in book[name].unique().drop_nulls()]
         else:
             given = [term.is_not_null() if default is None else term != default]
-        cases += [(case, _EFFECTS.get(name, (IN_FORCE,))) for case in given]
+        effects = [x for x in _EFFECTS.get(name, (IN_FORCE,)) if {*x.meta.root_names()} <= held]
+        cases += [(case, tuple(effects)) for case in given]
     return cases
 
 

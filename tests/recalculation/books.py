@@ -107,11 +107,16 @@ def extreme_policy(rng):
 def valued_book(draw, size, seed, period):
     """The valid ones of so many drawn policies, with the engine's results."""
     rng = random.Random(seed)
-    policies = check_policies(rows(*(draw(rng) for _ in range(size))), ASSUMPTIONS, period).policies
-    try:
-        valued = value_policies(policies, ASSUMPTIONS, period, EXPENSES)
-    except InputError as refusal:  # contracts that no premium can pay for
-        refused = re.findall(r"policy (p\d+):", str(refusal))
-        policies = policies.filter(~policies["policy_id"].is_in(refused))
-        valued = value_policies(policies, ASSUMPTIONS, period, EXPENSES)
-    return Views(policies, valued.results, valued.causes, valued.premium_differences)
+    return valued([draw(rng) for _ in range(size)], ASSUMPTIONS, period)
+
+
+def valued(drawn_terms, assumptions, period):
+    policies = check_policies(rows(*drawn_terms), assumptions, period).policies
+    while True:
+        try:
+            found = value_policies(policies, assumptions, period, EXPENSES)
+            return Views(policies, found.results, found.causes, found.premium_differences)
+        except InputError as refusal:  # contracts that no premium can pay for
+            if not (refused := re.findall(r"policy (p\d+)", str(refusal))):
+                raise
+            policies = policies.filter(~policies["policy_id"].is_in(refused))
