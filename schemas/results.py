@@ -109,12 +109,12 @@ _BOOKED = (
 )
 
 _CURRENT = (
-    _optional("current_net_premium", "The yearly net premium at the valuation date"),
-    _optional("current_gross_premium", "The yearly gross premium at the valuation date"),
+    Column("current_net_premium", "The yearly net premium at the valuation date"),
+    Column("current_gross_premium", "The yearly gross premium at the valuation date"),
 )
 
 # What every part holds.
-POLICY_RESULTS = (*_IDENTITY, *_NET, *_BOOKED)
+POLICY_RESULTS = (*_IDENTITY, *_NET, *_BOOKED, *_CURRENT)
 
 # What a part holds only where it needs it, so that other books do not pay for it.
 OPTIONAL_RESULTS = (
@@ -136,7 +136,7 @@ OPTIONAL_RESULTS = (
 )
 
 # The view policy_results.
-SHOWN_RESULTS = with_cover((*POLICY_RESULTS, *_CURRENT, *OPTIONAL_RESULTS))
+SHOWN_RESULTS = with_cover((*POLICY_RESULTS, *OPTIONAL_RESULTS))
 OPTIONAL_AMOUNTS = tuple(column.name for column in OPTIONAL_RESULTS if column.absent == 0)
 
 # What the job adds to a cover's terms, where any cover needs it.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Self
 
+from schemas.balance import ExchangeRate, Scheme
 from schemas.basis import Basis
 from schemas.run_file import RunFile
 from schemas.terms import EDITION
@@ -33,10 +34,16 @@ class Assumptions:
     earned_rate: float | None = None
     zillmer_cap: float | None = None
     edition: int = EDITION
+    currency: str = ""
+    exchange_rates: Mapping[str, ExchangeRate] = field(default_factory=dict)
+    schemes: Mapping[str, Scheme] = field(default_factory=dict)
 
     @classmethod
     def of(cls, run: RunFile, tables: Mapping[str, Table]) -> Self:
-        return cls(tables, run.bases, run.products, run.earned_rate, run.zillmer_cap, run.edition)
+        # Where the run file names a file of rates, the job puts them in.
+        rates = run.exchange_rates if isinstance(run.exchange_rates, dict) else {}
+        tariff = (tables, run.bases, run.products, run.earned_rate, run.zillmer_cap, run.edition)
+        return cls(*tariff, run.currency, rates, run.profit_sharing or {})
 
     def bases_with_decrements(self) -> list[str]:
         """The names of the bases that have causes of exit beside death."""

@@ -20,6 +20,11 @@ def discount(i: float) -> float:
     return 1 / (1 + i)
 
 
+def short_year_rate(r: float, months: int) -> float:
+    """The interest for a last policy year of τ = months/12: (1 + r)^τ − 1."""
+    return math.expm1(math.log1p(r) * months / 12)
+
+
 def immediate_claim_factor(i: float) -> float:
     """A claim of 1 paid at once, valued at the year's end: i/δ."""
     return i / math.log1p(i) if i else 1.0
@@ -40,10 +45,9 @@ def uneven_claim_factor(weights: Iterable[Expr], exits_by: Iterable[Expr], q: Ex
     return ONE + ratio(total(w * exits for w, exits in zip(weights, exits_by, strict=True)), q)
 
 
-def instalment_interest(r: float, frequency: int) -> float:
-    """Interest to the year's end on instalments of 1 a year: the mean of (1 + r)^(1−τ) − 1."""
-    later = (math.expm1(math.log1p(r) * j / frequency) for j in range(1, frequency))
-    return math.fsum([r, *later]) / frequency
+def instalment_interest(r: float, dates: Sequence[float], length: float) -> float:
+    """Interest to the year's end on instalments that add up to 1: the mean of (1+r)^(1−τ) − 1."""
+    return math.fsum(math.expm1(math.log1p(r) * (length - u)) for u in dates) / len(dates)
 
 
 # Probabilities
@@ -89,9 +93,9 @@ def instalment_moment(v: float, dates: Sequence[float], power: int) -> float:
     return math.fsum(v**u * u**power for u in dates) / len(dates)
 
 
-def two_term_delay(frequency: int) -> float:
-    """(m − 1)/2m, in the rule ä^(m) = 1 − (m − 1)/2m·(1 − v·p)."""
-    return (frequency - 1) / (2 * frequency)
+def two_term_delay(dates: Sequence[float]) -> float:
+    """The mean date, (m − 1)/2m in a whole year, in ä^(m) = 1 − (m − 1)/2m·(1 − v·p)."""
+    return math.fsum(dates) / len(dates)
 
 
 # Payments
@@ -105,6 +109,18 @@ def stepped(first: Expr, step: Expr, years: Expr) -> Expr:
 def grown(amount: Expr, growth: Expr, years: Expr) -> Expr:
     """amount·(1 + growth)^j."""
     return amount * (years * growth.log1p()).exp()
+
+
+def loan_balance(monthly_rate: Expr, months_left: Expr, months: Expr) -> Expr:
+    """The share of a loan with level monthly payments that is still owed: a_left/a_all."""
+    left, whole = (1 - (-n * monthly_rate.log1p()).exp() for n in (months_left, months))
+    return pl.when(monthly_rate > 0).then(ratio(left, whole)).otherwise(ratio(months_left, months))
+
+
+def loan_repaid(monthly_rate: Expr, months: Expr) -> Expr:
+    """The capital repaid in so many months, if 1 is in the first: ((1 + ρ)^m − 1)/ρ."""
+    grown = (months * monthly_rate.log1p()).exp() - 1
+    return pl.when(monthly_rate > 0).then(ratio(grown, monthly_rate)).otherwise(months)
 
 
 def share_paid_by_exit(expected_instalments: Expr, q: Expr) -> Expr:
@@ -159,9 +175,9 @@ def yearly_variance(outcomes: Sequence[tuple[Expr, Expr]], p: Expr) -> Expr:
 # Between anniversaries
 
 
-def policy_time(months: Expr, fraction: Expr) -> Expr:
-    """s = (whole months + the share of the current one)/12."""
-    return (months + fraction) * (1 / 12)
+def policy_time(months: Expr, fraction: Expr, months_in_year: Expr) -> Expr:
+    """s = (whole months + the share of the current one)/12, or over a short last year's months."""
+    return ratio(months + fraction, months_in_year)
 
 
 def unexpired(amount: Expr, share_due: Expr, s: Expr) -> Expr:
@@ -205,6 +221,16 @@ def preliminary_term_rise(first_reserve: Expr, later_annuity: Expr) -> Expr:
 def charged_premium(gross: Expr, fee: Expr, tax: Expr) -> Expr:
     """(G + fee)·(1 + tax), while there is a premium."""
     return only(gross > 0, (gross + fee) * (1 + tax))
+
+
+def gross_from_office(office: Expr, fee: Expr, tax: Expr) -> Expr:
+    """The premium really charged, less the tax and the fee."""
+    return (ratio(office, 1 + tax) - fee).clip(lower_bound=0.0)
+
+
+def premium_that_keeps_reserve(premium: Expr, old: Expr, new: Expr, slope: Expr) -> Expr:
+    """At an alteration: P + (the old reserve − the new one at P)/(its change for 1 of premium)."""
+    return premium + ratio(old - new, slope)
 
 
 def zillmer_not_borne(cost: Expr, elapsed: Expr, years: Expr) -> Expr:
@@ -285,9 +311,9 @@ def technical_gain(interest: Expr, risk: Expr, surrender: Expr) -> Expr:
     return interest + risk + surrender
 
 
-def savings_gain(interest_gain: Expr, margin: Expr, risk_premium: Expr) -> Expr:
-    """The interest gain less that on the risk premium: G_i − (i′ − i)·Σ w_k·Πʳ_k."""
-    return interest_gain - margin * risk_premium
+def savings_gain(interest_gain: Expr, on_risk_premium: Expr) -> Expr:
+    """The interest gain less that on the risk premium: G_i − Σ w_k·(i′ − i)·Πʳ_k."""
+    return interest_gain - on_risk_premium
 
 
 def insurance_gain(interest_gain: Expr, risk_gain: Expr, savings_gain: Expr) -> Expr:

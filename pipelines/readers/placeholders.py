@@ -8,6 +8,8 @@ PLACEHOLDER = re.compile(
     r"\{(year|previous_year|month|day|valuation_date)(?::((?:%-?[A-Za-z%]|[^{}%\0]){1,40}))?\}"
 )
 
+_FILLED = ("policies", "exits", "file", "sheet", "query", "title", "period_start")
+
 
 def placeholder_value(found: re.Match[str], day: date) -> int | date | str:
     """A number or the date itself, or text where the placeholder gives the date a format."""
@@ -34,7 +36,7 @@ def fill_placeholders(data: dict[str, Any]) -> None:
             return {k: item if k == kept else fill(k, item) for k, item in value.items()}
         if isinstance(value, list):
             return [fill(key, item) for item in value]
-        holds_one = key in ("policies", "file", "sheet", "query", "title", "period_start")
+        holds_one = key in _FILLED
         if isinstance(value, str) and (holds_one or key.endswith("_file")):
             return PLACEHOLDER.sub(text, value)
         return value

@@ -16,6 +16,7 @@ from valuation.model.dates import Time
 WANTED = ("premiums.expected",)
 READ = ("v", "premium", r"(benefits|premiums|steps)\..*")
 FREQUENCIES = {"premiums": "premium_frequency", "annuities": "annuity_frequency"}
+_SHARES = {"premiums": "premium_share", "annuities": "annuity_share"}
 
 # Net `premiums`, their `pattern`, `benefits`, and `premium_value` and `benefit_value` at the start
 # of the policy year.
@@ -71,13 +72,16 @@ def instalments_after(year: YearAhead, rows: pl.DataFrame, time: Time) -> pl.Dat
         if (rows[name] == 1).all():
             continue
         frequency, due = upright(rows[name]), upright(rows[f"{time.prefix}.{kind}"])
-        # The share due is a whole number of twelfths, so half of one absorbs its rounding.
-        to_come = (frequency * months % 12 == 0) & (12 * due < months + 0.5)
-        x = to_come * lives * (months / 12 - upright(since)) / np.maximum(1 - upright(since), 1e-9)
-        v = upright(year.own["v"]) ** (months / 12)
+        whole = upright(rows[f"{time.prefix}.{_SHARES[kind]}"])
+        dates = months / 12 / upright(rows[f"{time.prefix}.length"])
+        # The shares are whole numbers of twelfths, so half of one absorbs their rounding.
+        to_come = (12 * due * whole < months + 0.5) & (months + 0.5 < 12 * whole)
+        to_come &= frequency * months % 12 == 0
+        x = to_come * lives * (dates - upright(since)) / np.maximum(1 - upright(since), 1e-9)
+        v = upright(year.own["v"]) ** dates
         for node in nodes:
             basis = ((x - other) / (node - other) for other in nodes if other != node)
-            weight = math.prod(basis, start=to_come / frequency)
+            weight = math.prod(basis, start=to_come / (frequency * whole))
             weights[f"{kind}_{node}"] = weight.sum(axis=1)
             weights[f"{kind}_v_{node}"] = (weight * v).sum(axis=1)
     return pl.DataFrame(weights)

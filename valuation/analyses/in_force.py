@@ -24,9 +24,10 @@ Chances = dict[str, pl.Series]
 
 _PRICED = (
     *("row", "product", "count", "issue_date", "premium_frequency", "annuity_frequency", "_state"),
+    *("term", "term_months", "premium_term", "premium_term_months"),
     *("_unit", "_size", "_paying", "_loading", "_gross_level", r"^_end\..*$"),
 )
-_ALWAYS_READ = r"leave\..|deferment|k|level|paying|q_exit|surrender_share|reserve_next|.*@.*"
+_ALWAYS_READ = r"leave\..|months|deferment|k|level|paying|q_exit|surrender_share|reserve_next|.*@.*"
 
 
 class InForce:

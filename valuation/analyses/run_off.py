@@ -16,7 +16,7 @@ from valuation.analyses.sums import sum_by
 from valuation.engine.reserve_year import ReserveYear
 from valuation.engine.solver import Solution
 from valuation.frames import column
-from valuation.model.dates import Time, month_fraction, months_between
+from valuation.model.dates import Time, has_odd_months, month_fraction, months_between
 from valuation.model.events import END, ISSUE
 from valuation.model.probabilities import on_arrival, q
 from valuation.model.states import State
@@ -27,11 +27,13 @@ PIECE_ROWS = 300_000
 
 _VIEW = VIEWS["cash_flows"].schema
 _YEAR_END = Time("_year_end")
-_TIMES = ("s", "premiums", "annuities", "begun")
+_TIMES = ("s", "premiums", "annuities", "begun", "length", "premium_share", "annuity_share")
+_MONTHS = ("term", "term_months", "premium_term", "premium_term_months")
 _COHORT = (
     "product",
     "issue_date",
     *cash.FREQUENCIES.values(),
+    *_MONTHS,
     *(f"_end.{x}" for x in ("k", *_TIMES)),
 )
 _RESERVE = (
@@ -59,11 +61,12 @@ def run_off(book: InForce) -> pl.DataFrame:
         size=count * pl.col("_unit"),
         loading=count * pl.col("_paying") * pl.col("_loading"),
     )
-    month = months_between(ISSUE, new_years_eve)
     cohorts = sum_by(sized, ["cell", "_state", *_COHORT]).with_columns(
-        *_YEAR_END.at(END("k"), month, month_fraction(ISSUE, new_years_eve)),
+        _month=months_between(ISSUE, new_years_eve),
+        _fraction=month_fraction(ISSUE, new_years_eve),
         year=ISSUE.dt.year() + END("k"),
     )
+    cohorts = _with_year_end(cohorts, END("k"))
     parts = [
         sum_by(rows, ["product", "year"])
         for solution, state, own in book.by_solution(cohorts, cash.WANTED)
@@ -73,6 +76,15 @@ def run_off(book: InForce) -> pl.DataFrame:
     sums = sum_by(pl.concat(parts, how="diagonal").fill_null(0), ["product", "year"])
     sums = sums.filter(pl.any_horizontal(pl.exclude("product", "year") != 0))
     return sums.with_columns(products.gather(sums["product"])).select(_VIEW.names())
+
+
+def _with_year_end(rows: pl.DataFrame, k: pl.Expr) -> pl.DataFrame:
+    """Adds the time of 31 December in policy year k, and whether the contract `_goes_on` then."""
+    month = pl.col("_month")
+    return rows.with_columns(
+        *_YEAR_END.at(k, month, pl.col("_fraction"), has_odd_months(rows)),
+        _goes_on=(12 * k + month < pl.col("term_months")).fill_null(True),
+    )
 
 
 def _pieces(cohorts: pl.DataFrame, solution: Solution) -> list[pl.DataFrame]:
@@ -91,18 +103,31 @@ def _project(
     now, s = year.certain(), cohorts["_end.s"]
     passed = pl.date("year", 12, 31) <= day
     cut = {x: pl.when(passed).then(END(x)).otherwise(_YEAR_END(x)) for x in _TIMES}
-    rows = cohorts.with_columns(ahead=-s, **{f"{_YEAR_END.prefix}.{x}": cut[x] for x in _TIMES})
+    rows = cohorts.with_columns(
+        ahead=-s * END("length"), **{f"{_YEAR_END.prefix}.{x}": cut[x] for x in _TIMES}
+    )
     whole = cash.rest_of_year(year, now, cash.instalments_after(year, cohorts, END))
     instalments = cash.instalments_after(year, rows, _YEAR_END)
     before, after = _by_calendar_year(year, rows, instalments, now, s, whole)
     yield from (before.filter(~passed), after)
 
     ahead, seeds = PolicyYears(cohorts["left"]), year.advance(now, s, 1.0)[0]
-    instalments = cash.instalments_after(year, cohorts, _YEAR_END)[ahead.cell]
-    kept = ("product", "year", "size", "loading", "cell", "_end.k", "_end.s")
-    rows, years = cohorts.select(*kept, *map(_YEAR_END, _TIMES))[ahead.cell], ahead.k + 1
-    rows = rows.with_columns(year=rows["year"] + years, ahead=years - rows["_end.s"])
-    year = YearAhead(solution, state, rows["cell"], rows["_end.k"] + years, *_READ)
+    odd, years = has_odd_months(cohorts), ahead.k + 1
+    kept = ["product", "year", "size", "loading", "cell", "_end.k", "_end.s", "_end.length"]
+    kept += ["_month", "_fraction", *_MONTHS, *cash.FREQUENCIES.values()] * odd
+    rows = cohorts.select(*kept, "_goes_on", *map(_YEAR_END, _TIMES))[ahead.cell]
+    rows = rows.with_columns(year=rows["year"] + years, ahead=years - END("s") * END("length"))
+    k = rows["_end.k"] + years
+    earlier, year = year, YearAhead(solution, state, rows["cell"], k, *_READ)
+    if odd:
+        # The last row holds what is due at the end, which comes before the next anniversary.
+        short = (12 * k - pl.col("term_months")).clip(0).fill_null(0)
+        same_year = (short > 0) & (pl.col("_month") >= 12 - short)
+        rows = rows.with_columns(pl.col("year") - same_year, pl.col("ahead") - short / 12)
+        rows = _with_year_end(rows, pl.lit(k))
+        instalments = cash.instalments_after(year, rows, _YEAR_END)
+    else:
+        instalments = cash.instalments_after(earlier, cohorts, _YEAR_END)[ahead.cell]
     chances = _on_anniversaries(year, ahead, seeds)
     whole = cash.whole_year(year, chances)
     yield from _by_calendar_year(year, rows, instalments, chances, 0.0, whole)
@@ -142,7 +167,7 @@ def _by_calendar_year(
 
     held = cash.expected(then, {state: reserve(year.figures[state]) for state in then})
     size = rows["size"]
-    discounted = size * (year.own["v"].log() * rows["ahead"]).exp()
+    discounted = size * (year.own["v"].log() * rows["ahead"] * 12 / year.own["months"]).exp()
 
     def money(flows: cash.Flows, years_on: int, **more: pl.Series) -> pl.DataFrame:
         premiums = size * flows["premiums"]
@@ -160,4 +185,4 @@ def _by_calendar_year(
         )
 
     earlier = {name: whole[name] - later[name] for name in whole}
-    return money(earlier, 0, reserve=size * held), money(later, 1)
+    return money(earlier, 0, reserve=size * held * rows["_goes_on"]), money(later, 1)

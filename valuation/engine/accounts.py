@@ -1,6 +1,7 @@
 """The period's accounts of a phase, on one kind of reserve."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import product
 
 import polars as pl
 
@@ -10,8 +11,16 @@ from valuation.engine.premiums import GROSS_LEVEL, PAYING, SIZE, UNIT
 from valuation.engine.reserve_year import ReserveYear
 from valuation.frames import ONE, Columns, less, negative, only, times, total
 from valuation.keys import per_distinct
-from valuation.model.dates import Time
-from valuation.model.events import CONVERSION, END, PERIOD, START, TRANSITION
+from valuation.model.dates import (
+    Time,
+    contract_months,
+    has_odd_months,
+    months_in_year,
+    premium_months,
+)
+from valuation.model.events import ALTERATION, END, PAID_UP, PERIOD, START, TRANSITION
+from valuation.model.payments import ON_TRANSITION
+from valuation.model.timing import instalment_dates
 
 # How a policy's last phase ends: by a cause of the basis, by another exit, or at the term.
 LEAVES = pl.col("_exit").is_not_null() & (pl.col("_ends") == PERIOD)
@@ -19,13 +28,13 @@ CLAIMS, SURRENDERS = pl.col("_claims"), pl.col("_surrenders")
 MATURES = END("over")
 PAID = pl.col("_paid")
 
-TECHNICAL, RESERVING, EARNED = Columns("_technical"), Columns("_reserving"), Columns("_earned")
+TECHNICAL, RESERVING, EARNED = "technical", "reserving", "earned"
 
 # What `paid_at_end` reads from the last year.
 CLAIM_COLUMNS = tuple(
     f"{name}.{timing}@"
     for name in ("benefits", "refunds", "step_refunds")
-    for timing in ("claim", "refund")
+    for timing in ON_TRANSITION
 )
 
 
@@ -62,26 +71,43 @@ def over_years(years: list[str], share: str, amount: Callable[[str], pl.Expr]) -
     return formulas.accrued((span(year)(share), amount(year)) for year in years)
 
 
-def interest_rates(phases: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
-    """The technical, the reserving and the earned rate, and what each gives on instalments."""
+def rate_in(rate: str, year: str) -> Columns:
+    """The `rate` for one policy year, and what it gives on `premiums` and `annuities` of 1."""
+    return Columns(f"_{rate}.{year}")
 
-    def rates(name: str, reserving: str | None, *frequencies: int) -> list[float]:
+
+def interest_rates(
+    phases: pl.DataFrame, years: Mapping[str, pl.Series], assumptions: Assumptions
+) -> list[pl.Series]:
+    """The columns of `rate_in`, for the technical, the reserving and the earned rate."""
+
+    def rates(name: str, reserving: str | None, *counts: int) -> Iterator[float]:
+        premiums, annuities, paying, months = counts
         basis, booked = assumptions.bases[name], assumptions.bases[reserving or name]
         given = (basis.earned_rate, booked.earned_rate, assumptions.earned_rate, basis.interest)
         earned = next(rate for rate in given if rate is not None)
-        return [
-            value
-            for rate in (basis.interest, booked.interest, earned)
-            for value in (rate, *(formulas.instalment_interest(rate, m) for m in frequencies))
-        ]
+        for rate in (basis.interest, booked.interest, earned):
+            yield rate if months == 12 else formulas.short_year_rate(rate, months)
+            for dates in (instalment_dates(premiums, paying), instalment_dates(annuities, months)):
+                yield formulas.instalment_interest(rate, dates, months / 12)
 
-    names = [
-        f"{rate.prefix}.{part}"
-        for rate in (TECHNICAL, RESERVING, EARNED)
-        for part in ("rate", "premiums", "annuities")
-    ]
-    keys = phases.select("basis", "reserve_basis", "premium_frequency", "annuity_frequency")
-    return per_distinct(keys, rates, dict.fromkeys(names, pl.Float64))
+    parts = list(product((TECHNICAL, RESERVING, EARNED), ("rate", "premiums", "annuities")))
+    odd, found, columns = has_odd_months(phases), None, []
+    for year, k in years.items():
+        if odd or found is None:
+            ends = {"paying": premium_months(), "months": contract_months()}
+            keys = phases.select(
+                *("basis", "reserve_basis", "premium_frequency", "annuity_frequency"),
+                **{
+                    x: months_in_year(end, pl.lit(k)) if odd else pl.lit(12)
+                    for x, end in ends.items()
+                },
+            )
+            schema = {".".join(part): pl.Float64 for part in parts}
+            found = per_distinct(keys, lambda *key: list(rates(*key)), schema)
+        for (rate, part), column in zip(parts, found, strict=True):
+            columns.append(column.alias(f"{rate_in(rate, year).prefix}.{part}"))
+    return columns
 
 
 def interest(year: ReserveYear, rate: Columns) -> pl.Expr:
@@ -94,28 +120,34 @@ def with_accounts(
     frame: pl.LazyFrame,
     line: Columns,
     reserves: Mapping[str, ReserveYear],
-    rate: Columns,
+    rate: str,
     reserve: str,
+    paid_in: pl.Expr,
     claim: pl.Expr,
     claim_factor: pl.Expr,
 ) -> pl.LazyFrame:
     """Adds the lines of one reserve, whose value at a time `reserve` names.
 
+    `paid_in` is what the phase starts with that no gain on surrender should bear: a single premium.
     A jump in the reserve at an event is the next phase's first value less this one's last, so
     each phase bears its side of it.
     """
     years, last = list(reserves), reserves["last"]
 
-    def at_event(time: Time, event: int) -> pl.Expr:
-        return only(pl.col("_starts" if time is START else "_ends") == event, time(reserve))
+    def at_event(time: Time, *events: int) -> pl.Expr:
+        return only(pl.col("_starts" if time is START else "_ends").is_in(events), time(reserve))
 
     def jump_interest(time: Time) -> pl.Expr:
-        return formulas.transition_interest(at_event(time, TRANSITION), time("s"), rate("rate"))
+        i = rate_in(rate, "first" if time is START else "last")("rate")
+        return formulas.transition_interest(at_event(time, TRANSITION), time("s"), i)
 
     claim = only(pl.col("_cause").is_not_null(), claim)
     frame = frame.with_columns(
         line.named(
-            **{f"interest_{name}": interest(year, rate) for name, year in reserves.items()},
+            **{
+                f"interest_{name}": interest(year, rate_in(rate, name))
+                for name, year in reserves.items()
+            },
             early_at_start=jump_interest(START),
             early_at_end=formulas.claim_interest(claim, claim_factor) - jump_interest(END),
         )
@@ -138,11 +170,13 @@ def with_accounts(
     )
 
     def gained(name: str) -> pl.Expr:
-        return formulas.interest_gain(interest(reserves[name], EARNED), line(f"interest_{name}"))
+        return formulas.interest_gain(
+            interest(reserves[name], rate_in(EARNED, name)), line(f"interest_{name}")
+        )
 
     early = line("early_at_start") + line("early_at_end")
-    released = only(SURRENDERS, END(reserve)) + at_event(END, CONVERSION)
-    granted = only(SURRENDERS, PAID) + at_event(START, CONVERSION)
+    released = only(SURRENDERS, END(reserve)) + at_event(END, PAID_UP, ALTERATION)
+    granted = less(only(SURRENDERS, PAID) + at_event(START, PAID_UP, ALTERATION), paid_in)
     frame = frame.with_columns(
         line.named(
             technical_interest=over_years(years, "s", lambda y: line(f"interest_{y}")) - early,
@@ -167,7 +201,11 @@ def paid_at_end(last: Columns) -> pl.Expr:
 
     def face(name: str) -> pl.Expr:
         so_far = times(on_transition(last, f"{name}.refund"), END("premiums"))
-        return total([on_transition(last, f"{name}.claim"), so_far])
+        repaid = formulas.loan_repaid(
+            pl.col("loan_rate").fill_null(0) * (1 / 12), END("month").cast(pl.Float64)
+        )
+        fallen = times(on_transition(last, f"{name}.repayment"), repaid)
+        return total([on_transition(last, f"{name}.claim"), so_far, fallen])
 
     refund = total([times(GROSS_LEVEL, face("refunds")), times(SIZE, face("step_refunds"))])
     claim = total([times(UNIT, face("benefits")), times(PAYING, refund)])

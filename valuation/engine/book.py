@@ -7,14 +7,22 @@ from functools import reduce
 
 import polars as pl
 
-from schemas.results import CAUSE_RESULTS, POLICY_RESULTS, PREMIUM_DIFFERENCES, Column, schema
+from schemas.results import (
+    CAUSE_RESULTS,
+    POLICY_RESULTS,
+    PREMIUM_DIFFERENCES,
+    Column,
+    schema,
+    with_cover,
+)
 from schemas.terms import KINDS
 from valuation.assumptions import Assumptions, Period
 from valuation.engine import results
 from valuation.engine.accounts import LEAVES, MATURES, interest_rates, years_touched
+from valuation.engine.arrears import premiums_unsettled
 from valuation.engine.conversions import phases_of
 from valuation.engine.lookup import Wanted
-from valuation.engine.premiums import charged
+from valuation.engine.premiums import at_issue, charged
 from valuation.engine.pricing import Priced, price, refuse_unpriced
 from valuation.engine.solver import TOLERANCE
 from valuation.frames import ZERO, given, in_order, only, terms_only, uses, with_defaults
@@ -27,6 +35,7 @@ ACTIVE, COUNT = pl.col("_active"), pl.col("count")
 SPLIT_ROWS = 50_000
 
 _FIGURES = [x.name for x in POLICY_RESULTS if x.name not in ("policy_id", "product", "basis")]
+_RARE = ("reserve_basis", "entry_age_2", "guarantee_term", "paid_up_date", "earlier_terms")
 _CHECKS = ("premium_split", "reserve_at_issue")
 _EXPENSES = {"_expenses": pl.Float64}
 
@@ -51,6 +60,7 @@ class Valued:
     causes: pl.DataFrame
     premium_differences: pl.DataFrame
     checks: dict[str, CellCheck]
+    opening_unearned: pl.Series  # the unearned premium in each row's opening reserve
 
 
 def value_policies(
@@ -63,26 +73,37 @@ def value_policies(
     if policies.is_empty():
         views = (POLICY_RESULTS, CAUSE_RESULTS, PREMIUM_DIFFERENCES)
         of_policies, of_causes, of_premiums = (schema(view).to_frame() for view in views)
-        return Valued(of_policies, of_causes, of_premiums, {})
-    terms = with_defaults(terms_only(policies, assumptions.edition))
+        return Valued(of_policies, of_causes, of_premiums, {}, pl.Series(dtype=pl.Float64))
+    present = terms_only(policies, assumptions.edition)
+    terms = with_defaults(present)
     figures, causes, differences, residuals = [], [], [], []
     for group in _groups(terms.with_row_index("row"), assumptions):
         found = _valued(group, assumptions, period, expense_per_policy or {})
         causes.append(_by_cause(found, assumptions))
         differences.append(_premium_differences(group, found))
-        figures.append(found.select("row", *_FIGURES))
+        figures.append(found.select("row", *_FIGURES, "opening_unearned"))
         residuals.append(found.select("row", *_CHECKS))
         del found
-    names = terms.select("policy_id", "product", "basis")
+    cover = [pl.col("cover").cast(pl.String).fill_null("")] * ("cover" in present)
+    names = terms.select("policy_id", *cover, "product", "basis")
 
     def named(rows: pl.DataFrame, view: tuple[Column, ...]) -> pl.DataFrame:
-        return names[rows["row"]].hstack(rows).select(schema(view).names())
+        return in_view(names[rows["row"]].hstack(rows), view)
+
+    def in_view(rows: pl.DataFrame, view: tuple[Column, ...]) -> pl.DataFrame:
+        return rows.select(schema(with_cover(view) if cover else view).names())
+
+    ordered = in_order(figures)
+    of_policies = in_view(names.hstack(ordered), POLICY_RESULTS)
+    if uses(terms, "paid_to_date"):
+        of_policies = of_policies.hstack(premiums_unsettled(terms, assumptions, period))
 
     return Valued(
-        names.hstack(in_order(figures)).select(schema(POLICY_RESULTS).names()),
+        of_policies,
         named(pl.concat(causes).sort("row", maintain_order=True), CAUSE_RESULTS),
         named(pl.concat(differences).sort("row"), PREMIUM_DIFFERENCES),
         {name: _check(pl.concat(residuals), name, terms["policy_id"]) for name in _CHECKS},
+        ordered["opening_unearned"],
     )
 
 
@@ -101,7 +122,7 @@ def _groups(policies: pl.DataFrame, assumptions: Assumptions) -> Iterator[pl.Dat
         yield policies
         return
     several = assumptions.bases_with_decrements()
-    rare = map(given, ("reserve_basis", "entry_age_2", "guarantee_term", "paid_up_date"))
+    rare = map(given, _RARE)
     special = policies.select(pl.any_horizontal(pl.col("basis").is_in(several), *rare)).to_series()
     kinds = [policies["kind"] == kind for kind in KINDS]
     groups = []
@@ -122,8 +143,9 @@ def _valued(
     rows = phases_of(with_exits(policies, assumptions, *dates_of(period)), assumptions)
     bases = (assumptions.bases[name] for name in policies["basis"].unique())
     causes = sorted({cause for basis in bases if basis.decrements for cause in basis.causes()})
-    years = {x: Wanted(k, results.columns_read(x, causes)) for x, k in years_touched(rows).items()}
-    rows = rows.hstack(interest_rates(rows, assumptions))
+    touched = years_touched(rows)
+    years = {x: Wanted(k, results.columns_read(x, causes)) for x, k in touched.items()}
+    rows = rows.hstack(interest_rates(rows, touched, assumptions))
     borne = per_distinct(rows.select("product"), lambda x: [expenses.get(x, 0.0)], _EXPENSES)
     priced = price(rows.hstack(borne), years, assumptions, checked=True)
     frame, booked = results.with_accounts(priced)
@@ -133,7 +155,7 @@ def _valued(
     figures = flows | results.closing_values(priced)
     if not rows["_active"].all():
         figures = {name: only(ACTIVE, value) for name, value in figures.items()}
-    figures |= results.issue_values(priced)
+    figures |= at_issue(priced.year("issue"))
     if uses(policies, "count"):
         figures = {name: COUNT * value for name, value in figures.items()}
     office = uses(policies, "office_premium")

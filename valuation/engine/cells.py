@@ -8,9 +8,9 @@ import polars as pl
 
 from schemas.terms import TERMS
 from valuation.assumptions import Assumptions
-from valuation.frames import ratio
+from valuation.frames import given, ratio
 from valuation.keys import per_distinct
-from valuation.model.events import pays_surrender_value
+from valuation.model.events import KEPT, pays_surrender_value
 from valuation.model.probabilities import Conventions
 from valuation.model.rates import contract_years, rate_keys
 from valuation.model.states import STATE_TERMS, SURRENDER, States, living_states, number_of_lives
@@ -31,6 +31,11 @@ def unit() -> pl.Expr:
     return pl.when(pl.col("sum_assured") > 0).then("sum_assured").otherwise(1.0)
 
 
+def kept(phases: pl.DataFrame, name: str) -> pl.Expr:
+    """What an alteration has fixed; null for a policy that has had none."""
+    return KEPT(name) if f"{KEPT.prefix}.{name}" in phases else pl.lit(None, pl.Float64)
+
+
 def cells_of(phases: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """Each phase's cell, on its premium basis.
 
@@ -45,7 +50,7 @@ def cells_of(phases: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
         sum_assured=(pl.col("sum_assured") > 0).cast(pl.Int8),
         paying=(~pl.col("_paid_up")).cast(pl.Int8),
         valued_on="basis",
-        level=pl.lit(None, pl.Float64),
+        level=ratio(pl.coalesce("valuation_premium", kept(phases, "net_level")), unit()),
     )
 
 
@@ -64,14 +69,22 @@ def chunks(cells: pl.DataFrame, assumptions: Assumptions) -> Iterator[tuple[Mode
     models: dict[Model, int] = {}
 
     def number(valued_on: str, basis: str, by_cause: str | None, *terms: Any) -> list[int]:
-        annuity, guaranteed, *of_states = terms
+        annuity, guaranteed, by_month, *of_states = terms
         causes = tuple(assumptions.bases[basis].causes())
         surrenders = pays_surrender_value(causes, by_cause)
         states = States(living_states(*of_states), causes, guaranteed, surrenders)
-        conventions = (Conventions.of(assumptions.bases[name]) for name in (valued_on, basis))
+        conventions = (
+            Conventions.of(assumptions.bases[name], by_month) for name in (valued_on, basis)
+        )
         return [models.setdefault(Model(states, annuity, *conventions), len(models))]
 
-    features = (pl.col("kind") == "annuity", pl.col("guarantee_term") > 0, number_of_lives())
+    by_month = pl.any_horizontal(map(given, ("term_months", "premium_term_months", "loan_rate")))
+    features = (
+        pl.col("kind") == "annuity",
+        pl.col("guarantee_term") > 0,
+        by_month,
+        number_of_lives(),
+    )
     keys = cells.select("valued_on", "basis", "benefit_by_cause", *features, *STATE_TERMS)
     numbers = per_distinct(keys, number, {"model": pl.Int32}).to_series()
     cells = cells.with_row_index("cell")

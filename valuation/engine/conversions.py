@@ -1,31 +1,126 @@
-"""The events that change a policy's terms, each valued on its own day."""
+"""The events that change a policy's terms, each valued on its own day and in turn."""
 
 import polars as pl
 
+from valuation import formulas
 from valuation.assumptions import Assumptions
 from valuation.engine.lookup import Wanted
+from valuation.engine.premiums import GROSS_LEVEL, METHOD, NET_LEVEL, PAYING, at_issue, office_level
 from valuation.engine.pricing import Priced, price
-from valuation.engine.reserves import PAID_UP_COLUMNS, paid_up_share, with_reserves
-from valuation.frames import computed
-from valuation.model.events import CONVERSION, END, events_of, just_before, phases
+from valuation.engine.reserve_year import ReserveYear
+from valuation.engine.reserves import (
+    PAID_UP_COLUMNS,
+    method_reserves,
+    paid_up_share,
+    premiums_left,
+    with_reserves,
+)
+from valuation.frames import Columns, computed, given, only
+from valuation.model.events import ALTERATION, END, KEPT, PAID_UP
+from valuation.model.phases import History
+
+_OLD = Columns("_old")
+_LOADINGS = ("zillmer_loading", "gamma_loading", "rise")
 
 
 def phases_of(with_exits: pl.LazyFrame, assumptions: Assumptions) -> pl.DataFrame:
-    """The policies' phases, with the `_share` of the benefits that a paid-up one has kept."""
-    policies = computed(with_exits)
-    events = events_of(policies)
-    chosen = (events["_kind"] == CONVERSION).arg_true()
-    if len(chosen):
-        priced, frame = priced_at_end(just_before(policies, events, chosen), assumptions)
-        shares = frame.select(paid_up_share(priced, "last", END)).collect().to_series()
-        bought = events["_share"].clear(events.height).scatter(chosen, shares)
-        kept = pl.col("_share").forward_fill().over("_policy").fill_null(1.0)
-        events = events.with_columns(bought).with_columns(kept)
-    return phases(policies, events)
+    """The policies' phases, with the share that a paid-up one keeps and the altered premiums."""
+    history = History.of(computed(with_exits))
+    kinds, policy = history.events["_kind"], history.events["_policy"]
+    granted = history.policies["paid_up_sum"][policy].is_not_null()
+    waiting = (((kinds == PAID_UP) & ~granted) | (kinds == ALTERATION)).arg_true()
+    while len(waiting):
+        first = policy[waiting].is_first_distinct()
+        now, waiting = waiting.filter(first), waiting.filter(~first)
+        for kind, value in ((PAID_UP, _paid_up), (ALTERATION, _altered)):
+            if len(chosen := now.filter(kinds[now] == kind)):
+                history = history.carrying(chosen, value(history, chosen, assumptions))
+    return history.phases()
 
 
-def priced_at_end(phases: pl.DataFrame, assumptions: Assumptions) -> tuple[Priced, pl.LazyFrame]:
+def priced_at_end(
+    phases: pl.DataFrame, assumptions: Assumptions, *columns: str
+) -> tuple[Priced, pl.LazyFrame]:
     """The phases with their reserves at the time END, on the premium basis."""
     phases = phases.with_columns(reserve_basis=pl.lit(None, pl.Categorical))
-    priced = price(phases, {"last": Wanted(phases["_end.k"], PAID_UP_COLUMNS)}, assumptions)
+    priced = price(
+        phases, {"last": Wanted(phases["_end.k"], (*PAID_UP_COLUMNS, *columns))}, assumptions
+    )
     return priced, with_reserves(priced.frame, priced, "last", END)
+
+
+def _paid_up(history: History, chosen: pl.Series, assumptions: Assumptions) -> pl.DataFrame:
+    priced, frame = priced_at_end(history.just_before(chosen), assumptions)
+    return computed(frame.select(_share=paid_up_share(priced, "last", END)))
+
+
+def _altered(history: History, chosen: pl.Series, assumptions: Assumptions) -> pl.DataFrame:
+    """The premium of each method that leaves its reserve as it was, and what is due at once."""
+    priced, frame = priced_at_end(history.just_before(chosen), assumptions)
+    before = {"net_level": NET_LEVEL, "gross_level": GROSS_LEVEL, **_reserves(priced)}
+    before |= {name: pl.col(f"_{name}") for name in (*_LOADINGS, "financed")} | at_issue(
+        priced.year("issue")
+    )
+    old = computed(frame.select(_OLD.named(**before)))
+
+    priced, frame = priced_at_end(history.just_after(chosen).hstack(old), assumptions)
+    new, slopes = _reserves(priced), premium_slopes(priced)
+    absorbs = premiums_left(priced, "last", END) & (slopes["zillmer_loading"] < -1e-9)
+    fixed = {"net_level": given("valuation_premium"), "gross_level": office_level().is_not_null()}
+    reserves = {"net_level": "net", "gross_level": "gross"}
+    reserves |= dict(zip(_LOADINGS, ("zillmer", "administration", "preliminary"), strict=True))
+    levels, singles = {}, {}
+    for level, reserve in reserves.items():
+        now, slope = pl.col(f"_{level}"), slopes[level]
+        needed = formulas.premium_that_keeps_reserve(now, _OLD(reserve), new[reserve], slope)
+        possible = needed.clip(lower_bound=0.0) if level in fixed else needed
+        solved = absorbs & (slope != 0)
+        kept = pl.when(solved).then(possible).otherwise(_OLD(level))
+        levels[level] = pl.when(fixed.get(level, False)).then(now).otherwise(kept)
+        rest = new[reserve] + (levels[level] - now) * slope - _OLD(reserve)
+        singles[reserve] = only(
+            ~(solved & (possible == needed)) & ~fixed.get(level, pl.lit(False)), rest
+        )
+    added = only(METHOD == "zillmer", singles["zillmer"] + singles["administration"])
+    added += only(METHOD == "full_preliminary_term", singles["preliminary"])
+    others = only(~fixed["net_level"], singles["net"] + added)
+    found = KEPT.named(
+        **levels,
+        **{name: _OLD(name) for name in ("financed", *at_issue(priced.year("issue")))},
+        single_net=singles["net"],
+        single_gross=singles["gross"],
+        single_method=pl.when(METHOD == "gross").then(singles["gross"]).otherwise(others),
+    )
+    return computed(frame.select(found))
+
+
+def _reserves(priced: Priced) -> dict[str, pl.Expr]:
+    """The net and the gross reserve, and what the other methods add to the net one."""
+    found = method_reserves(priced, "last", END)
+    return {
+        "net": END("net"),
+        "gross": found["gross_reserve"],
+        "zillmer": found["zillmer_reserve"] - END("net"),
+        "administration": found["administration_reserve"],
+        "preliminary": only(METHOD == "full_preliminary_term", END("tariff") - END("net")),
+    }
+
+
+def premium_slopes(priced: Priced) -> dict[str, pl.Expr]:
+    """What each method's reserve gains at the time END if its premium level is higher by 1."""
+    premiums, refunds, yearly, first = (
+        PAYING * ReserveYear.of(priced.year("last"), name).at(END)
+        for name in ("premiums", "refunds", "yearly_premiums", "first_premium")
+    )
+    beta = pl.col("beta") * pl.when(pl.col("beta_timing") == "yearly").then(yearly).otherwise(
+        premiums
+    )
+    issue = priced.year("issue")
+    rise = first * issue("premiums") / issue("first_premium") - premiums
+    return {
+        "net_level": refunds - premiums,
+        "gross_level": refunds - premiums + beta,
+        "zillmer_loading": -premiums,
+        "gamma_loading": -premiums,
+        "rise": only(METHOD == "full_preliminary_term", rise),
+    }

@@ -33,7 +33,7 @@ from valuation.model.years import PolicyYears
 # The payments of the net reserve; any other is valued only if it is wanted.
 NET = ("benefits", "premiums", "steps", "refunds", "step_refunds")
 
-_KEPT = r"^(k|n|deferment|paying|pays|v|p|q_exit|leave\..|(q|claim_factor)@.*)$"
+_KEPT = r"^(k|n|deferment|paying|months|pays|v|p|q_exit|leave\..|(q|claim_factor)@.*)$"
 
 
 def years_by_state(
@@ -98,7 +98,8 @@ def _valued(
                 face = _times(amount, payment.on[way.name])
                 mean = face * _share_paid(lives, state) if timing == "refund" else face
                 columns[f"{name}.{timing}@{way.name}"].append(face)
-                columns[f"{name}@{way.name}"].append(mean * claim_factor(way))
+                factor = pl.col("repayment_factor") if timing == "repayment" else claim_factor(way)
+                columns[f"{name}@{way.name}"].append(mean * factor)
             continue
         if multiple := payment.on.get(state.name):
             columns[f"{name}.{timing}"].append(_times(amount, multiple))

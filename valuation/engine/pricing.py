@@ -57,9 +57,10 @@ def price(
         wanted = {name: Wanted(k, [*yearly, "claim_factor@"]) for name, (k, _) in years.items()}
         wanted["issue"] = Wanted(None, checks[:1])
         found = found.hstack(_on_reserve_basis(cells, phases["_state"], wanted, found, assumptions))
-    columns = frozenset(found.columns)
+    rows = phases.hstack(found)
+    columns = frozenset(name for name in rows.columns if "." in name)
     issue = Columns("issue", columns)
-    frame = premiums.with_premiums(phases.hstack(found).lazy(), issue, bool(costs))
+    frame = premiums.with_premiums(rows, issue, bool(costs))
     frame, methods = premiums.with_methods(frame, issue, costs, assumptions.zillmer_cap)
     reserves: dict[str, dict[str, ReserveYear]] = {"net": {}, "tariff": {}, "booked": {}}
     stored: list[pl.Expr] = []

@@ -8,6 +8,7 @@ from valuation.engine.pricing import Priced
 from valuation.engine.reserve_year import ReserveYear
 from valuation.frames import ZERO, less, only, times, total, uses
 from valuation.model.dates import Time
+from valuation.model.events import END, PERIOD
 from valuation.model.surrender import surrender_charge
 
 # What `paid_up_share` reads beside the reserves.
@@ -20,7 +21,12 @@ def with_reserves(frame: pl.LazyFrame, priced: Priced, year: str, time: Time) ->
     frame = frame.with_columns(time.named(net=net.at(time)))
     frame = frame.with_columns(time.named(tariff=time("net") if tariff is net else tariff.at(time)))
     method = time("tariff") if booked is tariff else booked.at(time)
-    value = _surrender_value(priced, time)
+    value = _cash_value(priced, time, _charge(priced, time))
+    given = "surrender_value" if time is END else "opening_surrender_value"
+    if uses(priced.terms, given):
+        side = pl.col("_ends" if time is END else "_starts") == PERIOD
+        stays = pl.col("_exit").is_null() if time is END else time("begun") > 0
+        value = pl.coalesce(pl.when(side & stays).then(given), value)
     frame = frame.with_columns(time.named(method=method, surrender_value=value))
     floor = pl.col("reserve_floor")
     by_value = pl.when(floor == "surrender_value").then(time("surrender_value"))
@@ -54,21 +60,38 @@ def paid_up_share(priced: Priced, year: str, time: Time) -> pl.Expr:
     figures = priced.year(year)
     benefits, gamma = (ReserveYear.of(figures, name).at(time) for name in ("benefits", "gamma"))
     cost = total([SIZE * benefits, times(pl.col("gamma_sum") * SUM, gamma)])
-    funds = less(time("surrender_value"), times(pl.col("gamma_policy"), gamma))
+    charge = pl.coalesce("paid_up_charge", _charge(priced, time))
+    is_own = uses(priced.terms, "paid_up_charge", "surrender_value")
+    value = _cash_value(priced, time, charge) if is_own else time("surrender_value")
+    funds = less(value, times(pl.col("gamma_policy"), gamma))
     # A reserve of 0 is a difference of large values, and its rounding must buy nothing.
     share = formulas.paid_up_share(only(funds > 1e-9 * SIZE, funds), cost)
+    return pl.when(premiums_left(priced, year, time)).then(share).otherwise("_share")
+
+
+def premiums_left(priced: Priced, year: str, time: Time) -> pl.Expr:
+    """Whether a premium is still to fall due."""
     years = pl.min_horizontal("premium_term", priced.year("issue")("n"))
-    to_pay = (time("k") + time("premiums") < years) & (figures("pays") > 0) & ~pl.col("_paid_up")
-    return pl.when(to_pay).then(share).otherwise("_share")
+    paying = (priced.year(year)("pays") > 0) & ~pl.col("_paid_up")
+    return (time("k") + time("premiums") < years) & paying
 
 
-def _surrender_value(priced: Priced, time: Time) -> pl.Expr:
+def _cash_value(priced: Priced, time: Time, charge: pl.Expr) -> pl.Expr:
     """The method's reserve and the Zillmer cost not yet borne, less the charge."""
-    elapsed, not_borne = time("k") + time("s"), ZERO
+    not_borne = ZERO
     if uses(priced.terms, "zillmer_spread_years"):
         years = pl.col("zillmer_spread_years").cast(pl.Float64)
-        not_borne = formulas.zillmer_not_borne(PAYING * pl.col("_financed"), elapsed, years)
+        not_borne = formulas.zillmer_not_borne(PAYING * pl.col("_financed"), _elapsed(time), years)
+    return formulas.surrender_value(total([time("tariff"), not_borne]), charge)
+
+
+def _charge(priced: Priced, time: Time) -> pl.Expr:
     # On an anniversary, before anything is due, the year that has just ended counts.
     year = time("k") + time("begun").cast(pl.Int32) - 1
-    charge = surrender_charge(priced.terms, year, elapsed, priced.year("issue")("n"))
-    return formulas.surrender_value(total([time("tariff"), not_borne]), charge)
+    return surrender_charge(priced.terms, year, _elapsed(time), priced.year("issue")("n"))
+
+
+def _elapsed(time: Time) -> pl.Expr:
+    return pl.min_horizontal(
+        time("k") + time("s") * time("length"), pl.col("term_months") * (1 / 12)
+    )

@@ -4,22 +4,31 @@ import polars as pl
 
 from valuation import formulas
 from valuation.engine import accounts
-from valuation.engine.accounts import CLAIMS, LEAVES, MATURES, PAID, on_transition, over_years
+from valuation.engine.accounts import (
+    CLAIMS,
+    LEAVES,
+    MATURES,
+    PAID,
+    on_transition,
+    over_years,
+    rate_in,
+)
 from valuation.engine.premiums import (
-    GROSS_LEVEL,
     LOADING,
-    NET_LEVEL,
+    OWN_PREMIUM,
     PAYING,
     SIZE,
     UNIT,
+    at_issue,
     cost_premium,
-    first_pattern,
     gross_premium,
 )
 from valuation.engine.pricing import Priced
+from valuation.engine.reserve_year import ReserveYear
 from valuation.engine.reserves import PAID_UP_COLUMNS, method_reserves, with_reserves
 from valuation.frames import ZERO, Columns, less, only, ratio, times, total, uses
-from valuation.model.events import END, PERIOD, START, TRANSITION
+from valuation.model.dates import Time
+from valuation.model.events import ALTERATION, END, KEPT, PERIOD, START, TRANSITION
 from valuation.model.states import DEATH
 
 Results = dict[str, pl.Expr]
@@ -27,6 +36,7 @@ Results = dict[str, pl.Expr]
 NET, BOOKED = Columns("_net_accounts"), Columns("_booked_accounts")
 OPENS = (pl.col("_starts") == PERIOD) & (START("begun") > 0)
 STAYS = (pl.col("_ends") == PERIOD) & ~LEAVES & ~MATURES
+ISSUED = (pl.col("_starts") == PERIOD) & (START("begun") == 0)
 _GAINS = ("gain_interest", "gain_risk", "gain_surrender")
 
 
@@ -47,14 +57,17 @@ def with_accounts(priced: Priced) -> tuple[pl.LazyFrame, Columns]:
     frame = accounts.with_spans(frame, list(priced.net))
     frame = frame.with_columns(_paid=accounts.paid_at_end(last))
     factor = on_transition(last, "claim_factor")
-    frame = accounts.with_accounts(frame, NET, priced.net, accounts.TECHNICAL, "net", PAID, factor)
+    # A premium that is not the tariff's leaves a reserve at issue, which nobody has paid for.
+    unpaid = only(ISSUED & OWN_PREMIUM, START("net")) if priced.methods.booked else ZERO
+    paid_in, rate = _single(priced, "net") - unpaid, accounts.TECHNICAL
+    frame = accounts.with_accounts(frame, NET, priced.net, rate, "net", paid_in, PAID, factor)
     if priced.booked["last"] is priced.net["last"]:
         return frame, NET
     claim = total([PAID, _claim_expense(priced)])
     factor = on_transition(priced.booked_year("last"), "claim_factor")
     rate = accounts.RESERVING
     return accounts.with_accounts(
-        frame, BOOKED, priced.booked, rate, "method", claim, factor
+        frame, BOOKED, priced.booked, rate, "method", _single(priced, "method"), claim, factor
     ), BOOKED
 
 
@@ -65,14 +78,21 @@ def net_flows(priced: Priced) -> Results:
     def accrued(name: str, share: str) -> pl.Expr:
         return over_years(years, share, lambda y: UNIT * priced.year(y)(name))
 
-    margin = accounts.EARNED("rate") - accounts.TECHNICAL("rate")
     interest, risk, surrender = map(NET, _GAINS)
-    savings = formulas.savings_gain(interest, margin, accrued("risk_premium", "s"))
+    on_risk_premium = [
+        (rate_in(accounts.EARNED, y)("rate") - rate_in(accounts.TECHNICAL, y)("rate"))
+        * (UNIT * priced.year(y)("risk_premium"))
+        for y in years
+    ]
+    by_year = dict(zip(years, on_risk_premium, strict=True))
+    savings = formulas.savings_gain(interest, over_years(years, "s", by_year.__getitem__))
     annuities = over_years(years, "annuities", lambda y: net[y].annuity)
     lumps = over_years(years, "begun", lambda y: net[y].upfront)
     return {
         "opening_reserve": only(OPENS, START("net")),
-        "premiums": over_years(years, "premiums", lambda y: net[y].premium),
+        "opening_unearned": only(OPENS, _unearned(net["first"], START)),
+        "premiums": over_years(years, "premiums", lambda y: net[y].premium)
+        + _single(priced, "net"),
         "benefits": total([annuities, lumps, only(MATURES, net["last"].later), PAID]),
         "savings_premium": accrued("savings_premium", "begun"),
         "risk_premium": accrued("risk_premium", "begun"),
@@ -88,7 +108,6 @@ def net_flows(priced: Priced) -> Results:
 def booked_flows(priced: Priced, line: Columns) -> Results:
     """The lines of the period on the booked reserve and gross premiums."""
     net, booked, year, years = priced.net, priced.booked, priced.year, list(priced.net)
-    issued = (pl.col("_starts") == PERIOD) & (START("begun") == 0)
 
     def gross(name: str) -> pl.Expr:
         pattern = year(name)("premiums.premium_frequency")
@@ -97,21 +116,23 @@ def booked_flows(priced: Priced, line: Columns) -> Results:
     loadings = [
         over_years(years, "premiums", lambda y: gross(y) - booked[y].premium),
         over_years(years, "begun", lambda y: less(booked[y].upfront, net[y].upfront)),
-        only(issued, pl.col("_financed")),
+        only(ISSUED, pl.col("_financed")),
         _claim_expense(priced),
+        _single(priced, "gross") - _single(priced, "method"),
     ]
     if uses(priced.terms, "gamma_timing"):
         held, released = (over_years(years, x, lambda y: booked[y].spread) for x in ("begun", "s"))
         loadings.append(released - held)
+    expected = pl.when(OWN_PREMIUM).then(-pl.col("_financed")).otherwise(START("tariff"))
     floor = {time: time("booked") - time("method") for time in (START, END)}
     lines = {
         "opening_booked_reserve": only(OPENS, START("booked")),
-        "gross_premiums": over_years(years, "premiums", gross),
+        "gross_premiums": over_years(years, "premiums", gross) + _single(priced, "gross"),
         "cost_premium": over_years(years, "begun", lambda y: cost_premium(year(y))),
         "booked_interest": line("technical_interest"),
         "loadings": total(loadings),
         "floor_change": only(STAYS, floor[END]) - only(OPENS, floor[START]),
-        "new_business_strain": only(issued, START("method") - START("tariff")),
+        "new_business_strain": only(ISSUED, START("method") - expected),
         **{f"booked_{name}": line(name) for name in _GAINS},
         "expenses": only(pl.col("_ends") == PERIOD, pl.col("_expenses")),
     }
@@ -123,13 +144,13 @@ def booked_flows(priced: Priced, line: Columns) -> Results:
 
 def cause_flows(priced: Priced, cause: str) -> Results:
     """One cause's lines. Instalments cut off by an exit are shared as the exits are."""
-    years, growth = list(priced.net), 1 + accounts.TECHNICAL("rate")
+    years = list(priced.net)
 
     def risk_premium(name: str) -> pl.Expr:
         return UNIT * priced.year(name)(f"risk_premium.{cause}")
 
     def risk_cost(name: str) -> pl.Expr:
-        year = priced.year(name)
+        year, growth = priced.year(name), 1 + rate_in(accounts.TECHNICAL, name)("rate")
         share = pl.when(year("q") > 0).then(ratio(year(f"q.{cause}"), year("q")))
         rest = NET(f"risk_cost_{name}") - growth * UNIT * year("risk_premium")
         return growth * risk_premium(name) + share.otherwise(float(cause == DEATH)) * rest
@@ -148,12 +169,12 @@ def cause_flows(priced: Priced, cause: str) -> Results:
 def closing_values(priced: Priced) -> Results:
     """The figures at the valuation date; 0 for a policy that has gone."""
     last, s = priced.year("last"), END("s")
-    single = (pl.col("premium_term") == 1) & (pl.col("premium_frequency") == 1)
-    unearned = formulas.unexpired(priced.net["last"].premium, END("premiums"), s)
     variance = formulas.variance_between_anniversaries(s, last("variance"), last("variance_next"))
     values = {
         "reserve": END("net"),
-        "unearned_premium": only(~single.fill_null(False), unearned),
+        "unearned_premium": _unearned(priced.net["last"], END),
+        "current_net_premium": ratio(priced.net["last"].premium, END("premium_share")),
+        "current_gross_premium": ratio(gross_premium(last), END("premium_share")),
         "amount_at_risk": UNIT * last(f"at_risk@{DEATH}"),
         "loss_variance": UNIT * UNIT * variance,
         **method_reserves(priced, "last", END),
@@ -161,21 +182,10 @@ def closing_values(priced: Priced) -> Results:
     return {name: only(STAYS, value) for name, value in values.items()}
 
 
-def issue_values(priced: Priced) -> Results:
-    """The premiums of the contract as it was issued."""
-    issue = priced.year("issue")
-    refunds = [times(issue("level"), issue("refunds")), issue("step_refunds")]
-    return {
-        "net_single_premium": SIZE * total([issue("benefits"), *refunds]),
-        "net_premium": NET_LEVEL * first_pattern(issue),
-        "gross_premium": GROSS_LEVEL * first_pattern(issue),
-    }
-
-
 def current_premium(priced: Priced) -> pl.Expr:
     """The gross premium of the current policy year, or of the first where none is due."""
-    now = gross_premium(priced.year("last"))
-    return pl.when(now > 0).then(now).otherwise(issue_values(priced)["gross_premium"])
+    now = ratio(gross_premium(priced.year("last")), END("premium_share"))
+    return pl.when(now > 0).then(now).otherwise(at_issue(priced.year("issue"))["gross_premium"])
 
 
 def issue_residual(priced: Priced) -> pl.Expr:
@@ -183,8 +193,16 @@ def issue_residual(priced: Priced) -> pl.Expr:
     issue = priced.year("issue")
     parts = [multiple * issue(name) for name, multiple in priced.methods.booked.items()]
     size = total([SIZE, *(part.abs() for part in parts)])
-    method = only(~pl.col("_paid_up"), ratio(total([*parts, pl.col("_financed")]), size))
+    method = only(
+        ~pl.col("_paid_up") & ~OWN_PREMIUM, ratio(total([*parts, pl.col("_financed")]), size)
+    )
     return issue("issue_residual").abs() + method.abs()
+
+
+def _unearned(net: ReserveYear, time: Time) -> pl.Expr:
+    single = (pl.col("premium_term") == 1) & (pl.col("premium_frequency") == 1)
+    unearned = formulas.unexpired(net.premium, time("premiums"), time("s"))
+    return only(~single.fill_null(False), unearned)
 
 
 def _expected_exits(priced: Priced, rate: str) -> pl.Expr:
@@ -199,3 +217,8 @@ def _claim_expense(priced: Priced) -> pl.Expr:
     insured = pl.col("_cause").is_not_null() & ~(CLAIMS & pl.col("_by_value"))
     expense = only(pl.col("reserve_method") == "gross", pl.col("claim_expense"))
     return only(insured & (PAID > 0), expense) if uses(priced.terms, "claim_expense") else ZERO
+
+
+def _single(priced: Priced, kind: str) -> pl.Expr:
+    """The single premium, or if negative the refund, of an alteration that starts the phase."""
+    return only(pl.col("_starts") == ALTERATION, priced.year(KEPT.prefix)(f"single_{kind}"))

@@ -10,16 +10,17 @@ from valuation.engine.cells import cells_of, chunks
 from valuation.engine.conversions import phases_of
 from valuation.engine.lookup import Wanted
 from valuation.engine.premiums import (
+    FIRST_PATTERN,
     PAYING,
     UNIT,
     charged,
     cost_premium,
-    first_pattern,
     gross_premium,
 )
 from valuation.engine.pricing import Priced, price, refuse_unpriced
 from valuation.engine.reserves import PAID_UP_COLUMNS, method_reserves, with_reserves
 from valuation.frames import ONE, only, ratio, terms_only, total, with_defaults
+from valuation.model.dates import has_odd_months
 from valuation.model.events import END, dates_of, with_exits
 from valuation.model.states import DEATH
 
@@ -50,7 +51,10 @@ def schedule(
 def each_year(phase: pl.DataFrame, assumptions: Assumptions, *columns: str) -> Priced:
     """One phase priced on each of its anniversaries, as the year `last` at the time END."""
     k = pl.int_range(_years(phase, "basis", assumptions) + 1, dtype=pl.Int32, eager=True)
-    rows = phase[[0] * len(k)].with_columns(END.at(pl.lit(k), pl.lit(-1), ONE))
+    phase = phase.with_columns(surrender_value=pl.lit(None, pl.Float64))  # that is of one day
+    rows = phase[[0] * len(k)].with_columns(
+        END.at(pl.lit(k), pl.lit(-1), ONE, has_odd_months(phase))
+    )
     return price(rows, {"last": Wanted(k, columns)}, assumptions)
 
 
@@ -82,7 +86,9 @@ def schedule_of(phase: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
         "benefit_value": UNIT * with_refunds(""),
         "gross_premium": gross_premium(year),
         "cost_premium": cost_premium(year),
-        "charged_instalment": ratio(charged(gross_premium(year)), instalments),
+        "charged_instalment": ratio(
+            charged(ratio(gross_premium(year), END("premium_share"))), instalments
+        ),
         **method_reserves(priced, "last", END),
         **{f"risk_premium_{cause}": UNIT * year(f"risk_premium.{cause}") for cause in causes},
     }
@@ -94,7 +100,7 @@ def schedule_of(phase: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
         frame = frame.with_columns(
             only(reached, END(x).fill_nan(None)) for x in ("method", "booked")
         )
-    first = pl.when(first_pattern(issue) > 0).then(first_pattern(issue)).otherwise(1.0)
+    first = pl.when(FIRST_PATTERN > 0).then(FIRST_PATTERN).otherwise(1.0)
     result = frame.select(
         "_priced",
         k=END("k"),

@@ -112,7 +112,9 @@ class _Solver:
         )
         solved = formulas.net_premium(owed, less(pl.col("premiums"), column(issue, "refunds")))
         given = self.cells["level"]
-        levels = issue.select(level=pl.coalesce(given, solved), solved=given.is_null())
+        levels = issue.select(
+            level=pl.coalesce(given, solved), tariff_level=solved, solved=given.is_null()
+        )
         rows = levels[self.years.cell]
         return {name: frame.with_columns(rows) for name, frame in frames.items()}
 
@@ -178,9 +180,11 @@ class _Solver:
 
     def with_surrender_shares(self, frames: Frames) -> Frames:
         """Adds the share of next year's reserve that a surrender takes: none of a negative one."""
-        terms = spread(self.cells.select(*CHARGE_TERMS, "n"), self.years.cell)
+        terms = spread(self.cells.select(*CHARGE_TERMS, "n", "term_months"), self.years.cell)
         terms = terms.hstack([self.years.k])
-        charge = surrender_charge(terms, K, (K + 1).cast(pl.Float64), N)
+        charge = surrender_charge(
+            terms, K, pl.min_horizontal(K + 1.0, pl.col("term_months") * (1 / 12)), N
+        )
         share = terms.select(1 - charge).to_series()
         shares = dict.fromkeys(frames, share)
         for _ in range(_ROUNDS):

@@ -21,7 +21,7 @@ from valuation.library.checks import require
 from valuation.library.distribution import Floats
 from valuation.library.life import within_year
 from valuation.library.present_value import Payments, Steps
-from valuation.model.events import as_issued
+from valuation.model.events import KEPT, as_issued
 from valuation.model.rates import Insured, insured_of, table_at
 from valuation.model.states import ACTIVE, GUARANTEED, SURRENDER, State, Transition
 
@@ -58,7 +58,7 @@ class Issued:
             require(premium >= 0, "premium", premium, "0 or more")
             if not (pattern := self.yearly(ACTIVE, "premiums.premium_frequency")[0]):
                 raise InputError("premium: the first policy year has none, so none can be given")
-            phase = phase.with_columns(_given_level=premium / pattern)
+            phase = phase.with_columns(KEPT.named(gross_level=pl.lit(premium / pattern)))
         priced = price(phase, {}, self._assumptions)
         level = pl.col("_gross_level" if premium is not None and not gross else "_net_level")
         found: Method = {"benefits": SIZE, "refunds": level, "step_refunds": SIZE}
@@ -66,8 +66,6 @@ class Issued:
             found |= {"premiums": -level, "steps": -SIZE}
         for name, more in priced.methods.gross.items() if gross else ():
             found[name] = found[name] + more if name in found else more
-        if gross and not priced.methods.gross:
-            found |= {"premiums": -pl.col("_gross_level"), "refunds": pl.col("_gross_level")}
         return priced.frame.select(**found).collect().row(0, named=True)
 
     def survival(self, life: int, start: int) -> Callable[[Floats], Floats]:

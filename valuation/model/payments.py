@@ -14,16 +14,20 @@ from schemas.terms import TERMS
 from valuation import formulas
 from valuation.frames import ONE, only, uses
 from valuation.keys import per_distinct, scheduled, spread
+from valuation.model.dates import contract_months, has_odd_months, instalment_shares
 from valuation.model.states import DEATH, GUARANTEED, SURRENDER, States
 from valuation.model.years import PolicyYears
 
 # In a state: at the start of the policy year, or in instalments at the frequency of that name.
-# On a transition: a claim, or a refund, which is times the share of the year's premiums then due.
-Timing = Literal["anniversary", "premium_frequency", "annuity_frequency", "claim", "refund"]
-ON_TRANSITION = ("claim", "refund")
+# On a transition: a claim; a refund, which is times the share of the year's premiums then due; or
+# a loan's repayment, which is that of the year's first month and grows to those made by then.
+Timing = Literal[
+    "anniversary", "premium_frequency", "annuity_frequency", "claim", "refund", "repayment"
+]
+ON_TRANSITION = ("claim", "refund", "repayment")
 
 K, N, DEFERMENT = pl.col("k"), pl.col("n"), pl.col("deferment")
-# The yearly premium is level·PATTERN + STEP.
+# The year's premiums are level·PATTERN + STEP.
 PATTERN, STEP = pl.col("pattern"), pl.col("step")
 
 
@@ -61,10 +65,15 @@ class Contracts:
         if self.uses("premium_growth"):
             pattern = formulas.grown(pattern, pl.col("premium_growth"), K)
         pattern = only(pl.min_horizontal("premium_term", N) > K, pattern)
+        pattern = self.in_the_year(pattern, "premium_share")
         rows = spread(terms, self.years.cell).hstack([self.years.k]).with_columns(pattern=pattern)
         if self.uses("premium_step"):
             return rows.with_columns(step=PATTERN * K * pl.col("premium_step"))
         return rows
+
+    def in_the_year(self, yearly: pl.Expr, share: str) -> pl.Expr:
+        """What falls due of a yearly amount, which is less where a term ends within the year."""
+        return yearly * instalment_shares(K)[share] if has_odd_months(self.cells) else yearly
 
     def scheduled(self, amount: pl.Expr, schedule: str, years_back: int = 0) -> pl.Expr:
         """The amount times each year's entry of a schedule."""
@@ -112,7 +121,12 @@ class Contracts:
 
 def claims(contracts: Contracts) -> Iterator[Payment]:
     for cause in contracts.insured_causes:
-        yield Payment("benefits", "claim", contracts.death_benefit(cause), {cause: 1.0})
+        amount = contracts.death_benefit(cause)
+        if contracts.uses("loan_rate"):
+            owed, a_month_later = _loan_balance(12 * K), _loan_balance(12 * K + 1)
+            yield Payment("benefits", "repayment", amount * (a_month_later - owed), {cause: 1.0})
+            amount *= owed
+        yield Payment("benefits", "claim", amount, {cause: 1.0})
 
 
 def maturity(contracts: Contracts) -> Iterator[Payment]:
@@ -135,7 +149,8 @@ def annuity(contracts: Contracts) -> Iterator[Payment]:
         amount, before = (
             only(_in_guarantee(K - back) == guaranteed, contracts.benefit(back)) for back in (0, 1)
         )
-        yield Payment("benefits", "annuity_frequency", amount, multiples)
+        due = contracts.in_the_year(amount, "annuity_share")
+        yield Payment("benefits", "annuity_frequency", due, multiples)
         if contracts.uses("annuity_timing"):
             yield Payment("benefits", "anniversary", held_back * (before - amount), multiples)
 
@@ -197,6 +212,16 @@ def payments_of(contracts: Contracts) -> list[Payment]:
 
 def _in_guarantee(k: pl.Expr) -> pl.Expr:
     return (k >= DEFERMENT) & (k < DEFERMENT + pl.col("guarantee_term"))
+
+
+def _loan_balance(month: pl.Expr) -> pl.Expr:
+    """At the start of this month of the contract; 1 where there is no loan."""
+    rate, months = pl.col("loan_rate") * (1 / 12), contract_months().cast(pl.Float64)
+    return (
+        pl.when(rate.is_null())
+        .then(1.0)
+        .otherwise(formulas.loan_balance(rate, months - month, months))
+    )
 
 
 def _refundable() -> pl.Expr:

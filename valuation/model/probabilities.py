@@ -1,8 +1,11 @@
 """The probabilities of a policy year on independent lives: of each transition, and within it."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import mul
+from typing import Any
 
 import polars as pl
 
@@ -10,10 +13,11 @@ from schemas.basis import Basis, DecrementRates, FractionalAges
 from schemas.terms import MAX_YEARS
 from valuation import formulas
 from valuation.assumptions import Assumptions
-from valuation.frames import ONE, only, product, symmetric_sums, total
+from valuation.frames import ONE, only, product, ratio, symmetric_sums, total
 from valuation.keys import per_distinct, spread
 from valuation.laws import Law
 from valuation.model.causes import dependent_rates
+from valuation.model.dates import contract_months, months_in_year, premium_months
 from valuation.model.rates import Insured, insured_of, table_at, yearly_rates
 from valuation.model.states import (
     DEATH,
@@ -31,25 +35,38 @@ from valuation.model.timing import (
     claim_weights,
     even_claim_factor,
     instalment_dates,
+    monthly_times,
+    monthly_weights,
 )
 from valuation.model.years import PolicyYears
 
 # Below this an exit's probability is lost in rounding, and its timing is worth nothing.
 LEAST_EXIT = 1e-12
 
+_TIMING = (
+    "claims_paid",
+    "claim_frequency",
+    "premium_frequency",
+    "annuity_frequency",
+    "mortality_factor",
+)
+_MONTHS = ("term", "term_months", "premium_term", "premium_term_months", "loan_rate")
+
 
 @dataclass(frozen=True)
 class Conventions:
-    """What of a basis decides the formulas; its rates are only data."""
+    """What decides the formulas; a basis's rates are only data."""
 
     decrement_rates: DecrementRates
     fractional_ages: FractionalAges
     two_term: bool
+    # For odd months and loans, whose claims are valued month by month.
+    by_month: bool
 
     @classmethod
-    def of(cls, basis: Basis) -> "Conventions":
+    def of(cls, basis: Basis, by_month: bool = False) -> "Conventions":
         given_as = basis.decrement_rates if basis.decrements else "dependent"
-        return cls(given_as, basis.fractional_ages, basis.instalment_method == "two_term")
+        return cls(given_as, basis.fractional_ages, basis.instalment_method == "two_term", by_month)
 
 
 def q(transition: Transition) -> pl.Expr:
@@ -64,7 +81,11 @@ def claim_factor(transition: Transition) -> pl.Expr:
 
 @dataclass(frozen=True)
 class IndependentLives:
-    """Expressions over a row for each cell and year. `leave.<life>` is a life's chance of that."""
+    """Expressions over a row for each cell and year.
+
+    `leave.<life>` is a life's chance of leaving in the policy year, and `rate.<life>` that in a
+    whole year, which is more in a short last one.
+    """
 
     states: States
     conventions: Conventions
@@ -78,7 +99,11 @@ class IndependentLives:
         basis: str,
     ) -> pl.LazyFrame:
         """Adds `v` and the rates of the basis named in the column `basis`; they are 0 at k = n."""
-        data = spread(self._basis_values(cells, assumptions, basis), years.cell)
+        if self.conventions.by_month:
+            rows = spread(cells.select(basis, *_TIMING, *_MONTHS), years.cell).hstack([years.k])
+            data = self._basis_values(rows, assumptions, basis)
+        else:
+            data = spread(self._basis_values(cells, assumptions, basis), years.cell)
         lives, causes = sorted(self.states.lives), self.states.causes
         for life in lives:
             insured = insured_of(cells, basis, life)
@@ -86,21 +111,23 @@ class IndependentLives:
                 [yearly_rates(insured, assumptions, x, years).alias(f"{life}.{x}") for x in causes]
             )
             if self.conventions.fractional_ages == "exact":
-                data = data.hstack(_law_shares(insured, years, assumptions, life))
+                data = data.hstack(_law_shares(insured, years, assumptions, life, self._times()))
         running, factor = pl.col("k") < pl.col("n"), pl.col("rating")
         frame = pl.concat([frame, data.lazy()], how="horizontal").with_columns(
             only(running, formulas.rated_mortality(pl.col(f"{n}.{DEATH}"), factor)).alias(
-                f"leave.{n}"
+                f"rate.{n}"
             )
             for n in lives
         )
-        if len(causes) == 1:
-            return frame
-        given = [_leave(1), *(only(running, pl.col(f"1.{cause}")) for cause in causes[1:])]
-        rates = dependent_rates(given, self.conventions.decrement_rates)
-        frame = frame.with_columns(x.alias(f"1.{c}") for c, x in zip(causes, rates, strict=True))
-        leave = total(pl.col(f"1.{cause}") for cause in causes)
-        return frame.with_columns(leave.clip(upper_bound=1.0).alias("leave.1"))
+        if len(causes) > 1:
+            given = [_rate(1), *(only(running, pl.col(f"1.{cause}")) for cause in causes[1:])]
+            rates = dependent_rates(given, self.conventions.decrement_rates)
+            frame = frame.with_columns(
+                x.alias(f"1.{c}") for c, x in zip(causes, rates, strict=True)
+            )
+            every = total(pl.col(f"1.{cause}") for cause in causes)
+            frame = frame.with_columns(every.clip(upper_bound=1.0).alias("rate.1"))
+        return frame.with_columns(self._leaves(life).alias(f"leave.{life}") for life in lives)
 
     def in_state(self, frame: pl.LazyFrame, state: State) -> pl.LazyFrame:
         """Adds `p`, of staying, `q_exit`, and each transition's `q` and `claim_factor`."""
@@ -110,7 +137,9 @@ class IndependentLives:
 
         def chance(way: Transition) -> pl.Expr:
             if len(self.states.causes) > 1:
-                return pl.col(f"1.{way.cause}")
+                rate = pl.col(f"1.{way.cause}")
+                short = only(_rate(1) > 0, rate * ratio(_leave(1), _rate(1)))
+                return short if self.conventions.by_month else rate
             if way.is_exit:
                 return total(map(left, self._endings(state)))
             return left(self.states[way.target or ""].alive)
@@ -122,7 +151,8 @@ class IndependentLives:
         ).with_columns(q_exit=total(map(q, exits)))
         if not exits:
             return frame
-        frame = frame.with_columns(claim_factor=self._claim_factor(state))
+        factors = self._factors()
+        frame = frame.with_columns(self._claim_factor(state, name).alias(name) for name in factors)
         return frame.with_columns(
             pl.col("claim_factor").alias(f"claim_factor@{way.name}") for way in exits
         )
@@ -138,7 +168,7 @@ class IndependentLives:
     def instalments(
         self, frequency: str, multiples: Mapping[str, float], state: State, discounted: bool = True
     ) -> pl.Expr:
-        """Σ v^τ/m·Σ P(state at τ)·its multiple: instalments of 1 a year, valued at its start."""
+        """Σ v^τ/m·Σ P(state at τ)·its multiple: instalments that add up to 1, valued at k."""
 
         def multiple(alive: Lives) -> float:
             then = self.states.of_survivors(alive)
@@ -160,31 +190,46 @@ class IndependentLives:
         """The groups of survivors with which the contract does not go on."""
         return [alive for alive in subsets(state.alive) if not self.states.of_survivors(alive)]
 
-    def _coefficients(self, v: float, frequency: int) -> list[float]:
+    def _leaves(self, life: int) -> pl.Expr:
+        if not self.conventions.by_month:
+            return _rate(life)
+        months = pl.col("months")
+        short = (pl.when(months == m).then(1 - self._alive(life, m / 12)) for m in range(1, 12))
+        return pl.coalesce(*short, _rate(life))
+
+    def _factors(self) -> list[str]:
+        """A loan's claim falls with each month's repayment, which has a factor of its own."""
+        return ["claim_factor", *["repayment_factor"] * self.conventions.by_month]
+
+    def _times(self) -> list[float]:
+        return monthly_times() if self.conventions.by_month else claim_times()
+
+    def _coefficients(self, v: float, dates: Sequence[float]) -> list[float]:
         """What an instalment weight multiplies the `_terms` by."""
-        dates = instalment_dates(frequency)
         if self.conventions.two_term:
-            delay = formulas.two_term_delay(frequency)
+            delay = formulas.two_term_delay(dates)
             return [1 - delay, delay * v]
         if self.conventions.fractional_ages == "udd":
             powers = range(len(self.states.lives) + 1)
             return [(-1) ** d * formulas.instalment_moment(v, dates, d) for d in powers]
-        return [v**u / frequency if u in dates else 0.0 for u in MONTHS]
+        return [v**u / len(dates) if u in dates else 0.0 for u in MONTHS]
 
     def _terms(self, group: Lives) -> list[pl.Expr]:
         if self.conventions.two_term:
             return [ONE, self._all_alive(group, 1.0)]
         if self.conventions.fractional_ages == "udd":
-            return symmetric_sums([_leave(life) for life in sorted(group)])
+            return symmetric_sums([_rate(life) for life in sorted(group)])
         return [self._all_alive(group, time) for time in MONTHS]
 
-    def _claim_factor(self, state: State) -> pl.Expr:
-        even, q_exit = pl.col("even_claim_factor"), pl.col("q_exit")
+    def _claim_factor(self, state: State, name: str) -> pl.Expr:
+        even, q_exit = pl.col(f"{name}.even"), pl.col("q_exit")
         if self.conventions.fractional_ages == "udd":
             return even
-        weights = (pl.col(f"claim_weight.{j}") for j in range(len(claim_times())))
-        exits_by = (self._ended_by(state, time) for time in claim_times())
-        timed = pl.col("claims_paid").is_in(["immediate", "end_of_period"]) & (q_exit > LEAST_EXIT)
+        weights = (pl.col(f"{name}.{j}") for j in range(len(self._times())))
+        exits_by = (self._ended_by(state, time) for time in self._times())
+        timed = q_exit > LEAST_EXIT
+        if not self.conventions.by_month:
+            timed &= pl.col("claims_paid").is_in(["immediate", "end_of_period"])
         uneven = formulas.uneven_claim_factor(weights, exits_by, q_exit)
         return pl.when(timed).then(uneven).otherwise(even)
 
@@ -204,39 +249,58 @@ class IndependentLives:
     def _alive(self, life: int, time: float) -> pl.Expr:
         rule = self.conventions.fractional_ages
         if rule == "udd" or time == 1:
-            return formulas.uniform_survival(_leave(life), time)
+            return formulas.uniform_survival(_rate(life), time)
         if rule == "constant_force":
-            return formulas.constant_force_survival(_leave(life), time)
+            return formulas.constant_force_survival(_rate(life), time)
         if rule == "balducci":
-            return formulas.balducci_survival(_leave(life), time)
-        return formulas.law_survival(_leave(life), pl.col(f"law.{life}.{time}"))
+            return formulas.balducci_survival(_rate(life), time)
+        return formulas.law_survival(_rate(life), pl.col(f"law.{life}.{time}"))
 
     def _basis_values(
-        self, cells: pl.DataFrame, assumptions: Assumptions, basis: str
+        self, terms: pl.DataFrame, assumptions: Assumptions, basis: str
     ) -> pl.DataFrame:
-        """For each cell: the discount, and the numbers that follow from it and the frequencies."""
-        uneven = self.conventions.fractional_ages != "udd"
-        frequencies = ("premium_frequency", "annuity_frequency")
-        size = len(self._coefficients(1.0, 1))
-        names = ["v", "rating", "even_claim_factor"]
+        """For each row: the discount, and the numbers that follow from it and the frequencies."""
+        uneven, by_month = self.conventions.fractional_ages != "udd", self.conventions.by_month
+        frequencies, size = _TIMING[2:4], len(self._coefficients(1.0, MONTHS))
+        names = ["v", "rating", "months"]
         names += [
             f"{frequency}.{kind}.{j}"
             for kind in ("value", "count")
             for frequency in frequencies
             for j in range(size)
         ]
-        names += [f"claim_weight.{j}" for j in range(len(claim_times()))] if uneven else []
+        parts = ["even", *range(len(self._times()) if uneven else 0)]
+        names += [f"{factor}.{part}" for factor in self._factors() for part in parts]
 
-        def values(name: str, paid: str, claims: int, *per_year: int) -> list[float]:
+        def values(name: str, paid: str, claims: int, *more: Any) -> list[float]:
+            premiums, annuities, paying, months, loan_rate = more
             chosen = assumptions.bases[name]
             i, v = chosen.interest, formulas.discount(chosen.interest)
-            row = [v, chosen.mortality_factor, even_claim_factor(i, paid, claims)]
-            row += [x for at in (v, 1.0) for m in per_year for x in self._coefficients(at, m)]
-            return row + (claim_weights(i, paid, claims) if uneven else [])
+            short = v if months == 12 else formulas.discount(formulas.short_year_rate(i, months))
+            dates = (instalment_dates(premiums, paying), instalment_dates(annuities, months))
+            row = [short, chosen.mortality_factor, months]
+            row += [x for at in (v, 1.0) for due in dates for x in self._coefficients(at, due)]
+            if not by_month:
+                row.append(even_claim_factor(i, paid, claims))
+                return row + (claim_weights(i, paid, claims) if uneven else [])
+            growth = 1 + (loan_rate or 0) / 12
+            repaid = [math.fsum(growth**j for j in range(month)) for month in range(months)]
+            for amounts in ([1.0] * months, repaid):
+                weights = monthly_weights(i, paid, claims, amounts)
+                row.append(1 + math.fsum(map(mul, weights, self._times())) * 12 / months)
+                row += weights * uneven
+            return row
 
-        keys = cells.select(basis, "claims_paid", "claim_frequency", *frequencies)
+        ends = (premium_months(), contract_months())
+        months = (months_in_year(x, pl.col("k")) if by_month else pl.lit(12) for x in ends)
+        keys = terms.select(
+            basis,
+            *_TIMING[:4],
+            *(x.alias(f"months_{j}") for j, x in enumerate(months)),
+            "loan_rate",
+        )
         found = per_distinct(keys, values, dict.fromkeys(names, pl.Float64))
-        return found.with_columns(pl.col("rating") * cells["mortality_factor"])
+        return found.with_columns(pl.col("rating") * terms["mortality_factor"])
 
 
 def on_arrival(transition: Transition, value: pl.Expr) -> pl.Expr:
@@ -245,12 +309,20 @@ def on_arrival(transition: Transition, value: pl.Expr) -> pl.Expr:
     return only(begun, value) if transition.target == GUARANTEED else value
 
 
+def _rate(life: int) -> pl.Expr:
+    return pl.col(f"rate.{life}")
+
+
 def _leave(life: int) -> pl.Expr:
     return pl.col(f"leave.{life}")
 
 
 def _law_shares(
-    insured: pl.DataFrame, years: PolicyYears, assumptions: Assumptions, life: int
+    insured: pl.DataFrame,
+    years: PolicyYears,
+    assumptions: Assumptions,
+    life: int,
+    times: list[float],
 ) -> pl.DataFrame:
     """ᵤq/q by the life's law, for each row's year: the share of its deaths by each time."""
     laws: dict[Law | None, int] = {}
@@ -265,17 +337,17 @@ def _law_shares(
     found = per_distinct(insured, places, dict.fromkeys(names, pl.Int64))[years.cell]
     start = pl.when(pl.col("change") > years.k).then("before").otherwise("after")
     rows = found.select(start + (pl.col("age") + years.k).clip(0, MAX_YEARS)).to_series()
-    shares = pl.concat(map(_shares_by_age, laws))[rows]
+    shares = pl.concat(_shares_by_age(law, tuple(times)) for law in laws)[rows]
     return shares.select(pl.all().name.prefix(f"law.{life}."))
 
 
 @lru_cache(maxsize=256)
-def _shares_by_age(law: Law) -> pl.DataFrame:
+def _shares_by_age(law: Law, times: tuple[float, ...]) -> pl.DataFrame:
     ages = range(MAX_YEARS + 1)
     year = [law.death(age) for age in ages]
     return pl.DataFrame(
         {
             str(time): [law.death(age, time) / year[age] if year[age] else time for age in ages]
-            for time in claim_times()
+            for time in times
         }
     )

@@ -17,5 +17,6 @@ def surrender_charge(terms: pl.DataFrame, year: pl.Expr, elapsed: pl.Expr, n: pl
         charge = pl.coalesce(by_year, charge)
     if uses(terms, "surrender_charge_at_end"):
         last = pl.coalesce("surrender_charge_at_end", charge)
-        charge = formulas.sliding_charge(charge, last, elapsed, n.cast(pl.Float64))
+        term = pl.coalesce(pl.col("term_months") * (1 / 12), n.cast(pl.Float64))
+        charge = formulas.sliding_charge(charge, last, elapsed, term)
     return charge

@@ -1,6 +1,7 @@
 """What the dates of instalments and claims within a year are worth, whatever the rates."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 from valuation import formulas
@@ -8,8 +9,9 @@ from valuation import formulas
 MONTHS = tuple(month / 12 for month in range(12))
 
 
-def instalment_dates(frequency: int) -> tuple[float, ...]:
-    return MONTHS[:: 12 // frequency]
+def instalment_dates(frequency: int, months: int = 12) -> tuple[float, ...]:
+    """When instalments fall due in the first so many months of a year."""
+    return MONTHS[: months : 12 // frequency]
 
 
 def even_claim_factor(interest: float, claims_paid: str, frequency: int) -> float:
@@ -41,10 +43,39 @@ def claim_weights(interest: float, claims_paid: str, frequency: int) -> list[flo
     return [*by_month, *(w * force * growth ** (1 - u) for u, w in _quadrature().items())]
 
 
+def monthly_times() -> list[float]:
+    """The same for a year that is taken month by month: the months' ends, then within each."""
+    within = ((month + u) / 12 for month in range(12) for u in _quadrature(4))
+    return [*MONTHS[1:], 1.0, *within]
+
+
+def monthly_weights(
+    interest: float, claims_paid: str, frequency: int, amounts: Sequence[float]
+) -> list[float]:
+    """The same at the `monthly_times`, for a year whose months pay these amounts on a claim."""
+    months, force, step = len(amounts), math.log1p(interest), 12 // frequency
+
+    def grown(month: float) -> float:
+        return math.exp(force * (months - month) / 12)
+
+    ends, within = [0.0] * 13, [0.0] * 48
+    for month, amount in enumerate(amounts):
+        paid = {"mid_year": months / 2, "end_of_period": min(months, month - month % step + step)}
+        first = last = paid.get(claims_paid, months)
+        if claims_paid == "immediate":
+            first, last = month, month + 1
+            for node, (u, weight) in enumerate(_quadrature(4).items()):
+                within[4 * month + node] = amount * weight * force / 12 * grown(month + u)
+        ends[month] -= amount * grown(first)
+        ends[month + 1] += amount * grown(last)
+    ends[months] -= 1
+    return [*ends[1:], *within]
+
+
 @cache
-def _quadrature() -> dict[float, float]:
+def _quadrature(points: int = 20) -> dict[float, float]:
     """Gauss-Legendre nodes on (0, 1) with their weights."""
     from numpy.polynomial.legendre import leggauss
 
-    nodes, weights = leggauss(20)
+    nodes, weights = leggauss(points)
     return {float(x + 1) / 2: float(w) / 2 for x, w in zip(nodes, weights, strict=True)}

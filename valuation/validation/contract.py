@@ -8,7 +8,7 @@ import polars as pl
 from valuation.assumptions import Assumptions, Period
 from valuation.frames import given, uses
 from valuation.keys import per_distinct
-from valuation.model.dates import months_between
+from valuation.model.dates import contract_months, months_between
 from valuation.validation.findings import Findings, Rule
 
 KIND, TERM, DEFERMENT = pl.col("kind"), pl.col("term"), pl.col("deferment")
@@ -31,7 +31,13 @@ def with_premium_terms(frame: pl.DataFrame, period: Period, findings: Findings) 
             "used; if it is that of the annuity, name it annuity_frequency"
         )
         recent = months_between(ISSUE, pl.lit(period.opening)) < 12
-        split = (years == 1) & (frequency > 1) & TERM.ne_missing(1) & recent
+        split = (
+            (years == 1)
+            & ~given("premium_term_months")
+            & (frequency > 1)
+            & TERM.ne_missing(1)
+            & recent
+        )
         in_parts = (
             "premium_term is 1 and premium_frequency is not, so the price is paid in instalments "
             "over the first year; a single premium has a frequency of 1"
@@ -103,7 +109,7 @@ def exit_rules() -> Iterator[Rule]:
     """The rules for a policy that `HAS_EXIT`."""
     reason = pl.format("the {} is before the issue date {}", CAUSE.fill_null("exit"), ISSUE)
     yield Rule("exit_date", EXIT < ISSUE, reason)
-    late = months_between(ISSUE, EXIT) >= 12 * TERM
+    late = months_between(ISSUE, EXIT) >= contract_months()
     reason_late = "the exit is dated on or after the contract's end and is ignored"
     yield Rule("exit_date", late, reason_late, warning=True)
     yield Rule("exit_amount", (pl.col("exit_amount") > 0) & EXIT.is_null(), "there is no exit_date")

@@ -7,7 +7,8 @@ import polars as pl
 from schemas.terms import ORIGIN, TERMS, of_life
 from valuation.assumptions import Assumptions, Period
 from valuation.frames import as_categories, terms_only, with_defaults
-from valuation.validation import deaths, lives
+from valuation.validation import deaths, histories, lives
+from valuation.validation.balance import with_known_names
 from valuation.validation.contract import (
     HAS_EXIT,
     contract_rules,
@@ -51,12 +52,15 @@ def check_policies(rows: pl.DataFrame, assumptions: Assumptions, period: Period)
     frame = with_defaults(frame)
     findings.check(frame, required("issue_date", "sum_assured"))
     if not frame.is_empty():
+        frame = histories.without_placeholders(histories.with_years(frame, findings))
         frame = with_premium_terms(frame, period, findings)
         frame = lives.with_entry_ages(frame, assumptions, findings)
         frame = lives.with_known_sexes(frame, assumptions, findings)
         frame = lives.with_known_causes(frame, assumptions, findings)
+        frame = with_known_names(frame, assumptions, findings)
         frame = deaths.with_final_deaths(deaths.with_states(frame, findings), findings)
         findings.check(frame, contract_rules(frame, assumptions))
+        findings.check(frame, histories.history_rules(frame))
         findings.check(frame, exit_rules(), HAS_EXIT)
         check_rates(_with_tables(frame, findings), assumptions, period, findings)
         check_table_use(findings.sound(frame), assumptions, findings)

@@ -12,6 +12,7 @@ from valuation.assumptions import Assumptions
 from valuation.frames import coded_type
 from valuation.keys import per_distinct
 from valuation.validation.findings import Findings, Rule
+from valuation.validation.histories import IN_MONTHS
 
 # The span of dates that we take for real; outside it a year was mistyped or is a placeholder.
 _FIRST_YEAR, _LAST_YEAR = 1800, 2500
@@ -114,6 +115,12 @@ def _with_products(rows: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame
         # A charge filled in for the policy wins over its product's schedule too.
         unfilled = rows["surrender_charge"].is_null()
         inherited = inherited.with_columns(pl.when(unfilled).then("surrender_charge_schedule"))
+
+    for pair in IN_MONTHS.items():
+        # Likewise, a policy's term in months wins over its product's in years, and the reverse.
+        for own, other in (pair, pair[::-1]):
+            if own in rows and other in inherited:
+                inherited = inherited.with_columns(pl.when(rows[own].is_null()).then(other))
 
     def filled(term: Term) -> pl.Expr:
         sources = [frame[term.name] for frame in (rows, inherited) if term.name in frame]

@@ -3,12 +3,14 @@
 import polars as pl
 
 from valuation.assumptions import Assumptions, Period
-from valuation.engine.conversions import phases_of, priced_at_end
-from valuation.engine.premiums import UNPRICED
+from valuation.engine.conversions import phases_of, premium_slopes, priced_at_end
+from valuation.engine.premiums import GROSS_COLUMNS, GROSS_LEVEL, UNPRICED, charged
 from valuation.engine.pricing import price
+from valuation.engine.reserves import premiums_left
+from valuation.engine.results import current_premium
 from valuation.frames import computed, given, uses
 from valuation.model.dates import months_between
-from valuation.model.events import END, EXIT, ISSUE, as_issued, commutes, with_exits
+from valuation.model.events import END, EXIT, ISSUE, as_issued, commutes, dates_of, with_exits
 from valuation.validation.findings import Findings, Rule
 
 _SHOWN = ("_row", "file", "line", "policy_id")
@@ -22,6 +24,8 @@ def check_values(
     _check_premiums(findings.sound(frame), assumptions, findings)
     if uses(frame, "paid_up_date"):
         _check_paid_up(findings.sound(frame), assumptions, period, findings)
+    if uses(frame, "office_premium") and uses(frame, "reserve_method"):
+        _check_office_premiums(findings.sound(frame), assumptions, period, findings)
     if uses(frame, "guarantee_term") and uses(frame, "exit_amount"):
         _check_commutations(findings.sound(frame), assumptions, period, findings)
 
@@ -53,11 +57,12 @@ def _check_paid_up(
     day = pl.col("paid_up_date")
     maybe_all = pl.max_horizontal("surrender_charge", "surrender_charge_at_end") >= 1
     rows = frame.filter(day <= period.closing, maybe_all | given("surrender_charge_schedule"))
-    rows = rows.filter((period.opening < EXIT).fill_null(True))
+    undecided = ~given("paid_up_sum") & ~given("paid_up_charge")
+    rows = rows.filter(undecided, (period.opening < EXIT).fill_null(True))
     if rows.is_empty():
         return
     then = _on_day(rows.with_columns(_day=day, paid_up_date=pl.lit(None, pl.Date)), assumptions)
-    premiums_left = (months_between(ISSUE, pl.col("_day")) < 12 * pl.col("premium_term")).fill_null(
+    unfinished = (months_between(ISSUE, pl.col("_day")) < 12 * pl.col("premium_term")).fill_null(
         True
     )
     forfeits = (END("tariff") > 1e-9 * pl.col("_size")) & (END("surrender_value") == 0)
@@ -65,8 +70,39 @@ def _check_paid_up(
         "the surrender charge of 1 would leave nothing of the reserve; with edition = 2, give "
         "paid_up_charge or the paid_up_sum that was granted"
     )
-    found = then.select(*_SHOWN, paid_up_date="_day", _lost=forfeits & premiums_left).collect()
+    found = then.select(*_SHOWN, paid_up_date="_day", _lost=forfeits & unfinished).collect()
     findings.check(found, [Rule("paid_up_date", pl.col("_lost"), reason)])
+
+
+def _check_office_premiums(
+    frame: pl.DataFrame, assumptions: Assumptions, period: Period, findings: Findings
+) -> None:
+    """A gross premium reserve counts on the tariff's premium, which may not be the one charged."""
+    gross = (pl.col("reserve_method") == "gross") & ~given("gross_premium_from")
+    rows = frame.filter(gross, given("office_premium"))
+    if rows.is_empty():
+        return
+    standing = with_exits(rows, assumptions, *dates_of(Period(period.closing, period.closing)))
+    phases = phases_of(standing.filter("_active"), assumptions)
+    if phases.is_empty():
+        return
+    priced, then = priced_at_end(phases, assumptions, *GROSS_COLUMNS)
+    tariff, office = current_premium(priced), pl.col("office_premium")
+    differs = (office - charged(tariff)).abs() > 0.01 * pl.col("premium_frequency")
+    fall = (office - charged(tariff)) / (1 + pl.col("premium_tax")) / tariff
+    effect = pl.col("count") * GROSS_LEVEL * fall * premium_slopes(priced)["gross_level"]
+    found = then.select(
+        *_SHOWN,
+        "office_premium",
+        _differs=differs & premiums_left(priced, "last", END),
+        _effect=effect,
+    )
+    reason = (
+        "the gross premium reserve counts on the tariff's premium, and office_premium differs; "
+        'with edition = 2, gross_premium_from = "office" values on it and adds what is at stake'
+    )
+    rule = Rule("office_premium", pl.col("_differs"), reason, True, pl.col("_effect"))
+    findings.check(found.collect(), [rule])
 
 
 def _check_commutations(
@@ -111,5 +147,6 @@ def _on_day(rows: pl.DataFrame, assumptions: Assumptions, exits: bool = False) -
         rows = rows.with_columns(pl.when((deaths < EXIT).fill_null(True)).then(deaths).name.keep())
         rows = rows.with_columns(exit_date=pl.lit(None, pl.Date))
     day = pl.col("_day")
+    rows = rows.with_columns(surrender_value=pl.lit(None, pl.Float64))
     standing = computed(with_exits(rows, assumptions, day, day)).with_columns(_active=True)
     return priced_at_end(phases_of(standing.lazy(), assumptions), assumptions)[1]
