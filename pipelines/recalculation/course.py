@@ -1,6 +1,5 @@
 """A policy from its issue on: the cover and the state in which each event leaves it."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -88,7 +87,7 @@ class Course:
                 yield Instalment("premiums_in_advance", day, amount, stage)
 
     def arrears(self) -> dict[str, float]:
-        totals: dict[str, float] = defaultdict(float)
+        totals = dict.fromkeys(("premiums_receivable", "premiums_in_advance"), 0.0)
         for instalment in self.open_instalments():
             totals[instalment.column] += instalment.amount
         return totals

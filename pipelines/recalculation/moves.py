@@ -38,7 +38,7 @@ class Move:
     @property
     def probabilities(self) -> Array:
         """By year, where the basis gives probabilities."""
-        return self._factor * self._rates
+        return np.asarray(self._factor * self._rates)
 
     @cached_property
     def _integrated(self) -> Array:
