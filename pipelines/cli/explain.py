@@ -10,6 +10,7 @@ def explain(
     policy_id: str,
     /,
     *,
+    cover: str | None = None,
     run: str = "latest",
     store: StoreOption = DEFAULT_STORE,
     format: FormatOption = "table",
@@ -21,39 +22,39 @@ def explain(
     ----------
     policy_id
         The policy, exactly as in the policy file. Put -- before an id that starts with a dash.
+    cover
+        Only this cover of the policy; "" is the one with no name. By default, every cover.
     run
         A run id, a unique prefix of one, or latest.
     xlsx
-        Also write a workbook that works out every figure with live formulas.
+        Also write a workbook that works out every figure of one cover with live formulas.
     """
-    from pipelines.explain.model.build import build_model
-    from pipelines.explain.rows import yearly_rows
-    from pipelines.explain.stored import find_policy
-    from pipelines.explain.workings import print_explanation
+    from pipelines.explain.explanation import Explanation, rows_of, workbook_of
+    from pipelines.explain.stored import find_covers, rejected_covers
     from pipelines.recalculation.control import NAME
     from pipelines.store.runs import find_run
 
     if xlsx and xlsx.suffix.lower() != ".xlsx":
         raise InputError(f"--xlsx {xlsx}: expected a name that ends in .xlsx")
-    policy = find_policy(find_run(store, run), policy_id)
-    rows = yearly_rows(policy.contract)
-    if format != "table" and not xlsx:
-        print_frame(rows, format)
-        return
-    model = build_model(policy, rows)
+    found = find_run(store, run)
+    covers = [Explanation(each) for each in find_covers(found, policy_id, cover)]
+    if rejected := rejected_covers(found, policy_id):
+        note(f"warning: the view rejects has {rejected} more of this policy's rows")
     if xlsx:
-        from pipelines.explain.workbook import render_workbook
-
-        _save(render_workbook(policy, model), xlsx, store)
+        _save(workbook_of(covers), xlsx, store)
         note(f"Wrote {xlsx}")
     if format == "table":
-        print_explanation(policy, rows, model)
+        for each in covers:
+            each.show()
     else:
-        print_frame(rows, format)
-    if differences := model.differences():
-        _disagree(differences, any(x.name == NAME for x in policy.run.manifest.controls))
+        print_frame(rows_of(covers), format)
+        if not xlsx:
+            return
+    if differences := [line for each in covers for line in each.differences()]:
+        _disagree(differences, any(x.name == NAME for x in found.manifest.controls))
     elif format == "table":
-        say(f"All {model.check.size} stored figures agree with a separate calculation.")
+        which = "stored figures" if all(x.policy.is_alone for x in covers) else "figures of the workings"
+        say(f"All {sum(x.figures for x in covers)} {which} agree with a separate calculation.")
 
 
 def _disagree(differences: list[str], was_recalculated: bool) -> None:

@@ -1,49 +1,67 @@
 """One accepted policy with its assumptions, and what has happened to it by a date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
-from pipelines.explain.states import Survivors, number
+from pipelines.explain.states import Survivors, number, who
+from pipelines.recalculation.course import Course
 from pipelines.recalculation.events import Event, History
 from pipelines.recalculation.policy import Policy
 from pipelines.recalculation.states import States, states_of
 from schemas.basis import Basis
 from schemas.terms import TERMS
-from valuation.assumptions import Assumptions
+from valuation.assumptions import Assumptions, Period
 
 
 @dataclass(frozen=True)
 class Standing:
-    """Who is alive, as the number of a state, and whether the policy is paid-up."""
+    """Who is alive, as the number of a state, and whether the policy is paid-up.
+
+    `version` counts the alterations so far, and `name` is that of a state of the basis.
+    """
 
     state: int
     paid_up: bool = False
+    version: int = 0
+    name: str = ""
+
+    @property
+    def words(self) -> str:
+        return self.name or who(self.state)
 
 
 @dataclass(frozen=True)
 class Change:
-    """A death that leaves something to pay, or being made paid-up, with the standing after it.
+    """A death, move, paid-up or alteration that leaves something to pay, and the standing after.
 
     It belongs to the period of its `day`, and takes effect at the end of `effective`.
     """
 
     day: date
     effective: date
-    is_death: bool
+    kind: str
     after: Standing
+
+    @property
+    def is_death(self) -> bool:
+        return self.kind == "death"
 
 
 @dataclass(frozen=True, eq=False)
 class Contract:
-    """`policy` is one checked row. Nothing dated after `as_at` has happened."""
+    """`policy` is one checked row. Nothing dated after `as_at` has happened.
+
+    Its terms are those after so many alterations as `version` says, by default all of them.
+    """
 
     policy: pl.DataFrame
     assumptions: Assumptions
     as_at: date
+    version: int = -1
 
     def __getitem__(self, name: str) -> Any:
         """A term, or its default."""
@@ -51,7 +69,12 @@ class Contract:
 
     @cached_property
     def terms(self) -> Policy:
-        return Policy(self.policy.row(0, named=True), self.assumptions.edition)
+        return self._history.versions[self.version]
+
+    @cached_property
+    def versions(self) -> list["Contract"]:
+        """The contract as issued, and after each alteration."""
+        return [replace(self, version=number) for number in range(len(self._history.versions))]
 
     def listed(self, name: str) -> Any:
         """A schedule or a mapping; None where there is none."""
@@ -92,7 +115,18 @@ class Contract:
         """Whether a gross premium or a reserving method differs from the net one."""
         costs = [name for name in TERMS if name.startswith("alpha_")]
         costs += ["beta", "gamma_sum", "gamma_policy", "claim_expense"]
-        return self.departs(*costs, "zillmer_sum", "zillmer_premium_sum", "reserve_method")
+        costs += ["zillmer_sum", "zillmer_premium_sum", "reserve_method"]
+        costs += ["gross_premium_from", "valuation_premium"]
+        return any(terms.departs(*costs) for terms in self.versions)
+
+    @property
+    def beyond_workbook(self) -> str | None:
+        """What the contract has for which the workbook has no formulas."""
+        if self.basis.transitions:
+            return f'the transitions of basis "{self["basis"]}"'
+        if self.basis.decrements and len(self.lives) > 1:
+            return f'several lives with the decrements of basis "{self["basis"]}"'
+        return None
 
     def months(self, day: date) -> int:
         """The months of the last monthly anniversary on or before the day."""
@@ -100,12 +134,16 @@ class Contract:
 
     @cached_property
     def _history(self) -> History:
-        return History(self.terms, self.basis, self.as_at)
+        return History(self._row, self.assumptions.bases[self._row["basis"]], self.as_at)
+
+    @cached_property
+    def _row(self) -> Policy:
+        return Policy(self.policy.row(0, named=True), self.assumptions.edition)
 
     @property
     def guarantee(self) -> Event | None:
         """The death within the guarantee, unless the payments were commuted."""
-        return self._history.guarantee
+        return self._history.guarantee if self.terms is self._history.versions[-1] else None
 
     @property
     def exit(self) -> Event | None:
@@ -115,27 +153,44 @@ class Contract:
     @property
     def ends_after(self) -> int | None:
         """The years after which nothing more is due; None for life."""
-        return self._history.years
+        is_latest = self.terms is self._history.versions[-1]
+        return self._history.years if is_latest else self["term"]
+
+    @property
+    def at_issue(self) -> Standing:
+        return self._in_state(Standing(0), self.named_states, 0)
+
+    def _in_state(self, standing: Standing, states: States, place: int) -> Standing:
+        name = states[place].name if self.basis.transitions else ""
+        return replace(standing, state=number(states[place]), name=name)
 
     @cached_property
     def changes(self) -> list[Change]:
         """In order."""
-        changes, state, paid_up = [], self.states.everybody, False
+        changes, after, states = [], self.at_issue, self.versions[-1].named_states
         for event in self._history.events:
-            if not event.is_exit:
-                is_death = event.target is not None
-                state = state if event.target is None else number(self.named_states[event.target])
-                paid_up |= not is_death
-                after = Standing(state, paid_up)
-                changes.append(Change(event.day, event.effective, is_death, after))
+            if event.is_exit:
+                continue
+            if event.target is not None:
+                kind = "move" if self.basis.transitions else "death"
+                after = self._in_state(after, states, event.target)
+            elif event.kind == "alteration":
+                kind, after = "alteration", replace(after, version=after.version + 1)
+            else:
+                kind, after = "paid-up", replace(after, paid_up=True)
+            changes.append(Change(event.day, event.effective, kind, after))
         return changes
 
     def standing(self, day: date) -> Standing:
         """The standing at the end of a day."""
         passed = [change.after for change in self.changes if change.day <= day]
-        return passed[-1] if passed else Standing(self.states.everybody)
+        return passed[-1] if passed else self.at_issue
 
     def standing_in_year(self, k: int) -> Standing:
         """The standing in which policy year k ends, as far as is known."""
         passed = [change.after for change in self.changes if self.months(change.day) // 12 <= k]
-        return passed[-1] if passed else Standing(self.states.everybody)
+        return passed[-1] if passed else self.at_issue
+
+    def course(self, opening: date) -> Course:
+        """The recalculation's view of the same history."""
+        return Course(self._row, self.assumptions, Period(opening, self.as_at))

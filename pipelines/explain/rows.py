@@ -29,4 +29,19 @@ def yearly_rows(contract: Contract) -> pl.DataFrame:
     if standings[-1].paid_up:
         flags["paid_up"] = [int(each.paid_up) for each in standings]
     rows = rows.with_columns(pl.Series(name, values) for name, values in flags.items())
+    if contract.basis.transitions:
+        rows = rows.with_columns(pl.Series("state", [each.name for each in standings]))
+        rows = rows.with_columns(_reserves_by_state(contract, rows.height))
     return rows.select(*MAIN, pl.exclude(MAIN))
+
+
+def _reserves_by_state(contract: Contract, years: int) -> list[pl.Series]:
+    """The net reserve of every state, on the terms of each year. These are forward sums."""
+    stages = contract.course(contract.as_at).stages
+    passed = (sum(contract.months(x.day) // 12 <= k for x in contract.changes) for k in range(years))
+    reserves = [stages[last].cover.net.on_anniversary(k) for k, last in enumerate(passed)]
+    return [
+        pl.Series(f"reserve_{state.name}", [contract["count"] * x.item(j) for x in reserves])
+        for j, state in enumerate(contract.named_states)
+        if state.in_force
+    ]

@@ -3,15 +3,17 @@
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import polars as pl
 
 from pipelines.explain.contract import Contract
 from pipelines.explain.rows import MAIN
-from pipelines.explain.states import who
+from pipelines.recalculation.policy import due_months
 from pipelines.terminal import plain, say
-from schemas.terms import TERMS
+from schemas.terms import ALTERABLE, TERMS
 
 Column = tuple[str, Sequence[str]]
 
@@ -23,6 +25,7 @@ _COSTS = (
 # Booking differs from the net reserve, or the price from the net premium, through these too.
 _BOOKING = ("reserve_basis", "reserve_floor", "policy_fee", "premium_tax")
 _SURRENDER = ("surrender_charge", "surrender_charge_schedule", "surrender_charge_at_end")
+_UNSHOWN = ("policy_id", "earlier_terms")
 
 
 def _width() -> int:
@@ -63,7 +66,7 @@ def money(contract: Contract, amount: float) -> str:
 
 def print_terms(contract: Contract) -> None:
     """The terms that are not at their default, and the bases."""
-    given = [name for name in TERMS if name != "policy_id" and contract.departs(name)]
+    given = [name for name in TERMS if name not in _UNSHOWN and contract.departs(name)]
     paragraph("  ".join(f"{name}={_term(contract[name])}" for name in given), "  ")
     for role in ("basis", "reserve_basis"):
         if contract[role] is not None:
@@ -71,6 +74,34 @@ def print_terms(contract: Contract) -> None:
             listed = "  ".join(f"{name}={_term(value)}" for name, value in settings.items())
             paragraph(f"{role} {contract[role]}:  {listed}", "  ")
     say("")
+
+
+def print_alterations(contract: Contract, opening: date) -> None:
+    """The terms that each alteration changed, and the premiums and reserve on either side of it."""
+    if len(contract.versions) == 1:
+        return
+    course = contract.course(opening)
+    for before, after in pairwise(course.stages):
+        if not after.event or after.event.kind != "alteration":
+            continue
+        old, new = before.cover.policy, after.cover.policy
+        changed = [name for name in ALTERABLE if old[name] != new[name]]
+        columns = []
+        for heading, cover in (("Before", before.cover), ("After", after.cover)):
+            tariff, terms = cover.tariff, cover.policy
+            time = terms.time(after.event.effective, terms["term"])
+            k = terms.time(after.event.day if terms is new else after.event.effective, terms["term"]).k
+            amounts = {
+                f"yearly {name} premium": cover.paying * tariff.yearly_premium(level, k, after.state)
+                for name, level in (("net", tariff.net_level), ("gross", tariff.gross_level))
+                if name == "net" or contract.has_costs
+            }
+            amounts["net reserve on the day before"] = cover.net.at(time, after.state)
+            cells = ["" if terms[name] is None else _term(terms[name]) for name in changed]
+            cells += [money(contract, contract["count"] * x) for x in amounts.values()]
+            columns.append((heading, cells))
+        labels = (f"Altered on {after.event.day}", [*changed, *amounts])
+        print_blocks([labels, *columns], keys=1, words=True)
 
 
 def _term(value: Any) -> str:
@@ -92,14 +123,15 @@ def print_years(contract: Contract, rows: pl.DataFrame) -> None:
     say("")
     rest = [name for name in rows.columns if name not in (*MAIN, *_COSTS)]
     rest += _COSTS if is_booked_apart(contract, rows) else ()
-    idle = {name for name in rest if not name.startswith("alive_") and not rows[name].abs().sum()}
+    always = ("alive_", "state", "reserve_")
+    idle = {name for name in rest if not name.startswith(always) and not rows[name].abs().sum()}
     copies = {"charged_instalment": "gross_premium", "gross_premium": "premium"}
     copies |= {"gross_reserve": "reserve", "zillmer_reserve": "reserve"}
     idle |= {name for name, like in copies.items() if rows[name].equals(rows[like])}
     shown = [*MAIN, *(name for name in rest if name not in idle)]
 
     def cells(column: pl.Series) -> list[str]:
-        if column.dtype.is_integer():
+        if not column.dtype.is_float():
             return [str(value) for value in column]
         is_rate = column.name in ("q", "premium_annuity") or column.name.startswith("q_")
         if is_rate:
@@ -114,16 +146,18 @@ def _remarks(contract: Contract) -> Iterator[str]:
     yield "Row k: anniversary k, before anything due that day, and the year after it."
     if contract["count"] != 1:
         yield f"Amounts and variances are for all {contract['count']:,} policies together."
-    if len(contract.lives) > 1:
-        yield "age is that of life 1, and q the chance that any life still alive dies."
+    if contract.basis.transitions:
+        yield "A row is for its state; reserve_<state> is what a life in each state would need."
+    elif len(contract.lives) > 1:
+        causes = ", or of another exit" * (len(contract.causes) > 1)
+        yield f"age is that of life 1, and q the chance that any life still alive dies{causes}."
     elif len(contract.causes) > 1:
         yield "q is the chance of leaving by any cause."
     for change in contract.changes:
         k = contract.months(change.day) // 12
-        if change.is_death:
-            yield f"From row {k} on: {who(change.after.state)}, after the death on {change.day}."
-        else:
-            yield f"From row {k} on: paid-up, since {change.day}."
+        words = {"death": f"{change.after.words}, after the death on", "move": f"{change.after.words}, since"}
+        words |= {"paid-up": "paid-up, since", "alteration": "the terms of"}
+        yield f"From row {k} on: {words[change.kind]} {change.day}."
     if left := contract.exit:
         yield (
             f"The policy left by {contract['exit_cause']} on {left.day}, in row "
@@ -135,10 +169,14 @@ def print_quote(contract: Contract, rows: pl.DataFrame) -> None:
     """The terms, the price and the rows."""
     say("Quote")
     print_terms(contract)
-    first = rows.row(0, named=True)
-    prices = {"Net single premium": first["benefit_value"], "Net premium, yearly": first["premium"]}
+    print_alterations(contract, contract.as_at)
+    first, m = rows.row(0, named=True), contract["premium_frequency"]
+    # A first year that is cut short has only some of the instalments.
+    part = len(due_months(m, 0, contract.terms.in_months("premium_term"))) / m
+    prices = {"Net single premium": first["benefit_value"]}
+    prices["Net premium, yearly"] = first["premium"] / part
     if contract.has_costs:
-        prices["Gross premium, yearly"] = first["gross_premium"]
+        prices["Gross premium, yearly"] = first["gross_premium"] / part
     if contract.departs("premium_frequency", "policy_fee", "premium_tax"):
         prices["Each instalment charged"] = first["charged_instalment"]
     if not contract.changes:

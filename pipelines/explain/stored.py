@@ -1,5 +1,6 @@
 """One policy of a published run, from the store alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,10 @@ from pipelines.explain.contract import Contract
 from pipelines.job.stored import from_store
 from pipelines.store.parts import scan_parts
 from pipelines.store.runs import DamagedStoreError, Run
+from schemas.balance import BONUS_TERMS
 from schemas.errors import InputError
+from valuation.assumptions import Period
+from valuation.engine.book import value_policies
 
 ID = pl.col("policy_id")
 _SHOWN_FAULTS = 20
@@ -18,47 +22,96 @@ _SHOWN_FAULTS = 20
 
 @dataclass(frozen=True)
 class StoredPolicy:
-    """A contract with its rows of `policy_results` and `cause_results`."""
+    """A cover with its rows of `policy_results` and `cause_results`.
+
+    Those are `stored`. `result` and `by_cause` are the same before any bonus and exchange.
+    """
 
     run: Run
     contract: Contract
     result: dict[str, Any]
     by_cause: dict[str, dict[str, Any]]
+    stored: dict[str, Any]
+
+    @property
+    def cover(self) -> str:
+        return str(self.contract["cover"] or "")
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether the stored figures are those of the cover alone, in its own currency."""
+        return self.result is self.stored
+
+    @property
+    def currency(self) -> str | None:
+        return self.contract["currency"] or self.run.manifest.currency
 
 
-def find_policy(run: Run, policy_id: str) -> StoredPolicy:
-    """The policy with exactly this id."""
+def find_covers(run: Run, policy_id: str, cover: str | None = None) -> list[StoredPolicy]:
+    """The covers of the policy with exactly this id, the main one first, or the one named."""
     try:
         policy_id.encode()
-        return _find(run, policy_id)
+        covers = sorted(_find(run, policy_id), key=lambda x: (x.contract["issue_date"], x.cover))
     except UnicodeEncodeError:
         raise InputError(f'the policy id "{policy_id}" is not valid text') from None
     except pl.exceptions.PolarsError as error:
         raise DamagedStoreError(
             f"run {run.run_id} cannot be read: {error}. `lifeval verify` lists all that is damaged"
         ) from None
+    named = [each for each in covers if cover in (None, each.cover)]
+    if not named:
+        raise InputError(f'policy "{policy_id}" has no cover "{cover}"; it has {names_of(covers)}')
+    return named
 
 
-def _find(run: Run, policy_id: str) -> StoredPolicy:
+def names_of(covers: list[StoredPolicy]) -> str:
+    return ", ".join(f'"{each.cover}"' for each in covers)
+
+
+def _find(run: Run, policy_id: str) -> Iterator[StoredPolicy]:
     parts = run.parts("policies")
-    # Only the ids are read until the part is known; results lie in parts of the same name.
+    # Only the ids are read until the parts are known; results lie in parts of the same name.
     ids = pl.collect_all(scan_parts([part]).select(ID).filter(ID.eq(policy_id)) for part in parts)
-    name = next((part.name for part, found in zip(parts, ids, strict=True) if found.height), None)
-    if name is None:
+    names = [part.name for part, found in zip(parts, ids, strict=True) if found.height]
+    if not names:
         raise InputError(*_why_absent(run, policy_id))
-
-    def rows(view: str) -> pl.DataFrame:
-        return _matching([part for part in run.parts(view) if part.name == name], ID.eq(policy_id))
-
-    results = rows("policy_results")
-    if results.height != 1:
-        raise DamagedStoreError(
-            f'run {run.run_id} is damaged: it has {results.height} results for "{policy_id}"'
-        )
     _, assumptions = from_store(run)
-    contract = Contract(rows("policies"), assumptions, run.manifest.valuation_date)
-    by_cause = {row["cause"]: row for row in rows("cause_results").iter_rows(named=True)}
-    return StoredPolicy(run, contract, results.row(0, named=True), by_cause)
+    for name in names:
+        policies, results, causes = (
+            _matching([part for part in run.parts(view) if part.name == name], ID.eq(policy_id))
+            for view in ("policies", "policy_results", "cause_results")
+        )
+        for policy in policies.iter_slices(1):
+            contract = Contract(policy, assumptions, run.manifest.valuation_date)
+            yield _with_results(run, contract, results, causes)
+
+
+def _with_results(
+    run: Run, contract: Contract, results: pl.DataFrame, causes: pl.DataFrame
+) -> StoredPolicy:
+    def own(view: pl.DataFrame) -> list[dict[str, Any]]:
+        cover = contract["cover"] or ""
+        return [row for row in view.iter_rows(named=True) if (row.get("cover") or "") == cover]
+
+    if len(found := own(results)) != 1:
+        raise DamagedStoreError(
+            f'run {run.run_id} is damaged: it has {len(found)} results for "{contract["policy_id"]}"'
+        )
+    result = stored = found[0]
+    is_foreign = contract["currency"] not in (None, run.manifest.currency)
+    if is_foreign or contract.departs(*BONUS_TERMS):
+        period = Period(run.manifest.opening_date, contract.as_at)
+        share = 0.0 if is_foreign else stored["expenses"] / max(contract["count"], 1)
+        expenses = {contract["product"]: share}
+        valued = value_policies(contract.policy, contract.assumptions, period, expenses)
+        result, causes = valued.results.row(0, named=True), valued.causes
+    return StoredPolicy(run, contract, result, {row["cause"]: row for row in own(causes)}, stored)
+
+
+def rejected_covers(run: Run, policy_id: str) -> int:
+    """The rows of this policy that the run did not value."""
+    faults = _matching(run.parts("rejects"), ID.eq(policy_id))
+    return faults.n_unique(["file", "line"]) if faults.height else 0
 
 
 def _matching(parts: list[Path], condition: pl.Expr) -> pl.DataFrame:

@@ -1,11 +1,13 @@
 """The model as an xlsx file: live formulas, with values for viewers that do not calculate."""
 
+import re
 from io import BytesIO
 from typing import Any
 
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
+from pipelines.explain.facts import facts
 from pipelines.explain.model.build import Model
 from pipelines.explain.model.formula import Line, Ref, Whole, in_words, text_of
 from pipelines.explain.model.sheet import Sheet
@@ -45,6 +47,8 @@ _GUIDE = (
     "adds up the gain by source. Check and Check by year compare all this with the run.",
     "Several lives have a Year and a Reserve sheet for each set of survivors. Sheets named sure "
     "are for guaranteed payments after a death, and those named Booked use the reserving basis.",
+    "Terms that were altered later have sheets marked (1), (2) and names that start terms1_, "
+    "terms2_. Before alteration has the old reserves, and Premium the levels that keep them.",
     "Each formula is also shown in names. x[k+1] is next year's x, and year.x is x on the "
     "sheet Year of the same lives. A term that the policy does not have is left out.",
 )
@@ -53,7 +57,7 @@ _GUIDE = (
 def render_workbook(policy: StoredPolicy, model: Model) -> bytes:
     """The summary and the comparison first, then the sheets in the order of calculation."""
     summary = _summary(policy, model)
-    first = [summary, model.check]
+    first = [summary, model.check, *(_facts(model, *block) for block in facts(policy))]
     sheets = [*first, *(sheet for sheet in model.book.sheets if sheet not in first)]
     content = BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
@@ -68,15 +72,18 @@ def render_workbook(policy: StoredPolicy, model: Model) -> bytes:
 def _summary(policy: StoredPolicy, model: Model) -> Sheet:
     manifest = policy.run.manifest
     note = "One policy, valued again by formulas that you can follow and change."
+    if not policy.is_alone:
+        note += " They are of the cover alone, in its own currency and before any bonus."
     sheet = Sheet(model.book, "Summary", note)
     sheet.links = {"check": model.check, "years": model.years, "figures": (model.figures, 0)}
     for name, label, text in (
         ("policy_id", "The policy", policy.result["policy_id"]),
+        *[("cover", "Its cover", policy.cover)] * bool(policy.cover),
         ("status", "At the valuation date", policy.result["status"]),
         ("run", "The run that is checked", manifest.run_id),
         ("opening_date", "The day before the period", manifest.opening_date),
         ("valuation_date", "The period's last day", manifest.valuation_date),
-        ("currency", "Of every amount", manifest.currency),
+        ("currency", "Of every amount", policy.currency),
     ):
         sheet.describe(name, label, [str(text)])
     for name in ("net_premium", "reserve", "technical_gain", "booked_reserve", "booked_gain"):
@@ -85,6 +92,21 @@ def _summary(policy: StoredPolicy, model: Model) -> Sheet:
             sheet.define(name, label, f"policies * figures.{name}", keep=True)
     label = "Figures and rows that differ from the run's; 0 means that all agree"
     sheet.define("differences", label, "SUM(check.differs) + SUM(years.differs)", "whole")
+    return sheet
+
+
+def _facts(
+    model: Model, title: str, headings: tuple[str, ...], rows: list[tuple[str | float, ...]]
+) -> Sheet:
+    """Stored figures that no formula here works out."""
+    name = " ".join(re.findall(r"\w+", title))[:27]
+    name += f" {len(model.book.sheets)}" * any(name == x.title for x in model.book.sheets)
+    sheet = Sheet(model.book, name, f"{title}: as the run stored them.", headings)
+    for label, *cells in rows:
+        if any(isinstance(cell, str) for cell in cells):
+            sheet.describe("", str(label), [str(cell) for cell in cells])
+        else:
+            sheet.give("", str(label), map(float, cells), changeable=False)
     return sheet
 
 

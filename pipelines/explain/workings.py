@@ -8,10 +8,12 @@ import polars as pl
 from pipelines.explain.model.build import Model
 from pipelines.explain.model.formula import EPOCH
 from pipelines.explain.model.sheet import Sheet
+from pipelines.explain.moves import Moves
 from pipelines.explain.screen import (
     is_booked_apart,
     money,
     paragraph,
+    print_alterations,
     print_blocks,
     print_terms,
     print_years,
@@ -59,6 +61,10 @@ _EVENTS = {
     "net_delay": "delay: interest to the year's end on a claim or J",
     "net_strain": "strain",
 }
+_ALTERATIONS = {
+    "net_single": "net single premium, or refund",
+    "gross_single": "gross single premium, or refund",
+}
 _NET = {
     "premiums": "yearly premiums * shares due",
     "benefits": "annuities, maturity and exit",
@@ -85,42 +91,61 @@ _BOOKED = {
 }
 
 
-def print_explanation(policy: StoredPolicy, rows: pl.DataFrame, model: Model) -> None:
-    """The steps come from the model, and the figures that they lead to from the store."""
+def print_explanation(policy: StoredPolicy, rows: pl.DataFrame, model: Model | None) -> None:
+    """The steps come from a separate calculation, and the figures that they lead to from the store."""
     contract, manifest, result = policy.contract, policy.run.manifest, policy.result
-    currency = f", in {manifest.currency}" if manifest.currency else ""
+    currency = f", in {policy.currency}" if policy.currency else ""
+    cover = f", cover {policy.cover}" if policy.cover else ""
     paragraph(
-        f"Policy {result['policy_id']}: {result['status']} at {manifest.valuation_date}{currency} "
-        f"(run {manifest.run_id})"
+        f"Policy {result['policy_id']}{cover}: {result['status']} at {manifest.valuation_date}"
+        f"{currency} (run {manifest.run_id})"
     )
     print_terms(contract)
+    if not policy.is_alone:
+        paragraph("The workings are of the cover alone, in its own currency and before any bonus.")
+    print_alterations(contract, manifest.opening_date)
     print_years(contract, rows)
     names = ["net_single_premium", "net_premium", *["gross_premium"] * contract.has_costs]
     _print_stored(policy, "At issue", dict.fromkeys(names, ""))
-    if model.dates is None or model.period is None:
+    if result["status"] in ("ended_earlier", "not_yet_issued"):
         paragraph("The policy was not in force in the period, so all its other figures are 0.")
         return
     booked = is_booked_apart(contract, rows) or bool(result["expenses"])
-    paragraph("reserve = (1-s)*V(k) + s*V(k+1) + N(s) - s*N")
-    _print_steps(policy, "Policy time", model.dates, _TIME | (_BOOKED_TIME if booked else {}))
-    technical, earned = (model.book.sheets[0].values(x)[0] for x in ("interest", "earned_rate"))
-    paragraph("I(r) = r*V(k) + interest at r on the year's payments, to its end")
-    paragraph(f"i = {technical:.10g} is the technical rate, and i' = {earned:.10g} the earned one")
-    _print_steps(policy, "Policy years in the period", model.period, _ACCRUAL)
-    if result["actual_exits"]:
-        paragraph("strain = J + paid + delay, and where the contract ends - V(k+1) + N - N(s)")
-    _print_steps(policy, "Exits and deaths", model.figures, _EVENTS)
+    if model:
+        _print_model(policy, model, booked)
+    else:
+        Moves(contract, manifest.opening_date).show()
     _print_stored(policy, "The period", _NET)
     if policy.by_cause:
         by_cause = (
             (name, [money(contract, row[name]) for row in policy.by_cause.values()])
             for name in ("risk_premium", "risk_cost", "gain_risk")
         )
-        print_blocks([("By cause", list(policy.by_cause)), *by_cause], keys=1, words=True)
+        title = "By transition" if contract.basis.transitions else "By cause"
+        print_blocks([(title, list(policy.by_cause)), *by_cause], keys=1, words=True)
     _print_identity(policy, "The identity", NET_IDENTITY)
     if booked:
         _print_stored(policy, "The period, as booked", _BOOKED)
         _print_identity(policy, "The booked identity", BOOKED_IDENTITY)
+
+
+def _print_model(policy: StoredPolicy, model: Model, booked: bool) -> None:
+    if model.dates is None or model.period is None:
+        return
+    paragraph("reserve = (1-s)*V(k) + s*V(k+1) + N(s) - s*N")
+    if any(terms["term_months"] for terms in policy.contract.versions):
+        paragraph(
+            "A last year of L months has L in place of 12 in s, and (1+r)^(L/12) - 1 in place of r."
+        )
+    _print_steps(policy, "Policy time", model.dates, _TIME | (_BOOKED_TIME if booked else {}))
+    technical, earned = (model.book.sheets[0].values(x)[0] for x in ("interest", "earned_rate"))
+    paragraph("I(r) = r*V(k) + interest at r on the year's payments, to its end")
+    paragraph(f"i = {technical:.10g} is the technical rate, and i' = {earned:.10g} the earned one")
+    _print_steps(policy, "Policy years in the period", model.period, _ACCRUAL)
+    if policy.result["actual_exits"]:
+        paragraph("strain = J + paid + delay, and where the contract ends - V(k+1) + N - N(s)")
+    _print_steps(policy, "Exits and deaths", model.figures, _EVENTS)
+    _print_steps(policy, "Alterations in the period", model.figures, _ALTERATIONS)
 
 
 def _print_steps(policy: StoredPolicy, title: str, sheet: Sheet, labels: Mapping[str, str]) -> None:
@@ -149,15 +174,19 @@ def _print_steps(policy: StoredPolicy, title: str, sheet: Sheet, labels: Mapping
     print_blocks(columns, keys=1, words=True)
 
 
+def _source(policy: StoredPolicy) -> str:
+    return "Stored" if policy.is_alone else "Cover alone"
+
+
 def _print_stored(policy: StoredPolicy, title: str, notes: Mapping[str, str]) -> None:
     amounts = [money(policy.contract, policy.result[name]) for name in notes]
     how = [("How", list(notes.values()))] if any(notes.values()) else []
-    print_blocks([(title, list(notes)), *how, ("Stored", amounts)], keys=1 + len(how), words=True)
+    print_blocks([(title, list(notes)), *how, (_source(policy), amounts)], keys=1 + len(how), words=True)
 
 
 def _print_identity(policy: StoredPolicy, title: str, identity: Mapping[str, int]) -> None:
     names = [f"{'+' if sign > 0 else '-'} {name}" for name, sign in identity.items()]
     amounts = [money(policy.contract, policy.result[name]) for name in identity]
     residual = sum(sign * policy.result[name] for name, sign in identity.items())
-    columns = [(title, [*names, "= residual"]), ("Stored", [*amounts, f"{residual:z.1e}"])]
+    columns = [(title, [*names, "= residual"]), (_source(policy), [*amounts, f"{residual:z.1e}"])]
     print_blocks(columns, keys=1, words=True)

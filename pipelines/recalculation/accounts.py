@@ -177,7 +177,7 @@ class Accounts:
         before, state, method = self.cover, self.state, after.policy["reserve_method"]
         given = {
             "net": after.policy["valuation_premium"] is not None,
-            "gross": after.tariff.charges_office_premium,
+            "gross": after.policy.charges_office_premium,
         }
 
         def single_premium(method: str) -> float:

@@ -13,7 +13,7 @@ from valuation.assumptions import Assumptions
 
 _LEVELS = {
     "net": "net_level",
-    "gross": "tariff_level",
+    "gross": "gross_level",
     "zillmer_addition": "zillmer_level",
     "administration": "administration_level",
 }

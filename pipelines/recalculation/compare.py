@@ -23,6 +23,7 @@ UNCHECKED = ("late_claims",)
 _OUTSTANDING = "claims_outstanding"
 
 _AMOUNTS = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
+_AMOUNTS += ["premiums_receivable", "premiums_in_advance"]
 _BY_CAUSE = [column.name for column in CAUSE_RESULTS if column.dtype == pl.Float64]
 
 Row = Mapping[str, Any]
@@ -37,12 +38,10 @@ def keys(view: pl.DataFrame) -> pl.Series:
     return view.select(joined).to_series()
 
 
-def amounts(results: pl.DataFrame) -> list[str]:
-    """The columns to compare: those declared, and any other number that the results hold."""
-    held = [name for name, dtype in results.schema.items() if dtype == pl.Float64]
-    return [
-        name for name in dict.fromkeys([*_AMOUNTS, *held]) if name not in (*UNCHECKED, _OUTSTANDING)
-    ]
+def _columns(result: Row) -> list[str]:
+    """The amounts to compare: those that a policy can have, and any other that the row holds."""
+    held = (name for name, value in result.items() if isinstance(value, float))
+    return [x for x in dict.fromkeys([*_AMOUNTS, *held]) if x not in (*UNCHECKED, _OUTSTANDING)]
 
 
 @dataclass(frozen=True)
@@ -102,20 +101,29 @@ def compare(
     """Recalculates every policy. `expenses` is each policy's share, by product."""
     causes, listed = _by_policy(views.causes), _by_policy(views.premium_differences)
     rows = (frame.iter_rows(named=True) for frame in (views.policies, views.results))
-    total, columns = Comparison(), amounts(views.results)
+    total = Comparison()
     for name, policy, result in zip(keys(views.results), *rows, strict=True):
         again = recalculate(policy, assumptions, period, expenses.get(policy["product"], 0.0))
         pairs = [
-            *(Pair(column, result[column], fact) for column, fact in again.facts.items()),
-            *_amounts(columns, result, again.figures, again),
+            *pairs_of(result, causes.get(name, []), again),
             *_outstanding(policy, result, again, period),
-            *_causes(causes.get(name, []), again),
             *_premium_difference(policy, listed.get(name, []), again),
         ]
         differences = [pair.difference for pair in pairs]
         wrong = [pair for pair, x in zip(pairs, differences, strict=True) if x > TOLERANCE]
         total += Comparison(1, max(differences), bool(wrong), _told(name, wrong) if wrong else "")
     return total
+
+
+def pairs_of(result: Row, causes: list[Row], again: Recalculated) -> list[Pair]:
+    """A policy's rows of `policy_results` and `cause_results` beside the recalculated figures."""
+    state = [Pair("state", result.get("state") or "", again.state)] if again.state else []
+    return [
+        *(Pair(column, result[column], fact) for column, fact in again.facts.items()),
+        *state,
+        *_amounts(_columns(result), result, again.figures, again),
+        *_causes(causes, again),
+    ]
 
 
 def _by_policy(view: pl.DataFrame) -> dict[str, list[Row]]:

@@ -23,7 +23,8 @@ class Recalculated:
     """`figures` and `by_cause` are for one policy of the row; a figure that is absent is 0.
 
     `tariff_premium` is None where no premium is compared with the office's. `size` is the largest
-    amount that the figures are differences of, and so what their rounding goes by.
+    amount that the figures are differences of, and so what their rounding goes by. `state` is
+    that of a policy in force on a basis with transitions.
     """
 
     facts: dict[str, Any]
@@ -31,6 +32,7 @@ class Recalculated:
     by_cause: dict[str, Figures]
     tariff_premium: float | None
     size: float
+    state: str = ""
 
 
 def recalculate(
@@ -55,9 +57,6 @@ class _Valuation:
         gone = self.start.over or bool(history.exit and history.exit.day <= period.opening)
         self.active = self.issued and not gone
         self.stays = self.active and not history.exit and not self.end.over
-        basis, reserving = tariff.on.basis, tariff.reserved_on.basis
-        given = (basis.earned_rate, reserving.earned_rate, assumptions.earned_rate, basis.interest)
-        self.earned_rate = next(rate for rate in given if rate is not None)
 
     def result(self, expenses: float) -> Recalculated:
         figures, by_cause = self._at_issue(), {}
@@ -80,9 +79,11 @@ class _Valuation:
             "count": self.policy["count"],
             "new_business": self.issued and not self.start.begun,
         }
-        charged = self._charged(state) if status == "in_force" and cover.paying else None
+        on_tariff = cover.paying and not self.policy.charges_office_premium
+        charged = self._charged(state) if status == "in_force" and on_tariff else None
         by_cause = {cause: by_cause.get(cause, {}) for cause in self.tariff.on.basis.split_by()}
-        return Recalculated(facts, figures, by_cause, charged, self._size(state, figures))
+        name = self.tariff.states[state].name if self.stays and self.tariff.on.basis.transitions else ""
+        return Recalculated(facts, figures, by_cause, charged, self._size(state, figures), name)
 
     def _at_issue(self) -> Figures:
         tariff, net = self.as_issued.tariff, self.as_issued.net
@@ -99,7 +100,7 @@ class _Valuation:
         stages, time = self.course.stages, self.history.time
         past = sum(event.day <= self.period.opening for event in self.history.events)
         cover, state = stages[past].cover, stages[past].state
-        accounts, now = Accounts(cover, state, self.earned_rate), self.start
+        accounts, now = Accounts(cover, state, self.tariff.earned_rate), self.start
         if not now.begun:
             # A premium that is given need not leave a reserve of 0 at issue.
             accounts.net.lines["gain_surrender"] -= cover.net.at_issue
@@ -226,8 +227,8 @@ class _Valuation:
     def _charged(self, state: int) -> float:
         """This year's gross premium, or the first one where none is due, with fee and tax."""
         policy, tariff = self.policy, self.tariff
-        premium = max(tariff.yearly_premium(tariff.tariff_level, self.end.k, state), 0.0)
-        premium = premium or tariff.yearly_premium(tariff.tariff_level, 0, 0)
+        premium = max(tariff.yearly_premium(tariff.gross_level, self.end.k, state), 0.0)
+        premium = premium or tariff.yearly_premium(tariff.gross_level, 0, 0)
         charged = (premium + policy["policy_fee"]) * (1 + policy["premium_tax"])
         return float(charged) if premium > 0 else 0.0
 

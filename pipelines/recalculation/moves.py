@@ -46,7 +46,7 @@ class Move:
 
     def integrated(self, lengths: Array) -> Array:
         """By year, the intensity's integral over so much of it."""
-        steady = np.minimum(self._integrated, _CERTAIN) * lengths
+        steady: Array = np.minimum(self._integrated, _CERTAIN) * lengths
         if not (self._law and self.follows_law):
             return steady
         with np.errstate(all="ignore"):

@@ -88,6 +88,11 @@ class Policy:
         """Whether this cause pays the surrender value, and no multiple of the benefit."""
         return cause == "surrender" and cause not in (self.listed("benefit_by_cause") or ())
 
+    @property
+    def charges_office_premium(self) -> bool:
+        """Whether the gross premium is the office's, and not the tariff's."""
+        return self["gross_premium_from"] == "office" and self["office_premium"] is not None
+
     def in_months(self, name: str) -> int | None:
         """`term` or `premium_term` in months; None for life."""
         months: int | None = self[f"{name}_months"] or (self[name] and 12 * self[name])

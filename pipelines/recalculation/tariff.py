@@ -48,16 +48,17 @@ class Tariff:
         self._settle_surrenders(self.on)
         if self.reserved_on is not self.on:
             self._settle_surrenders(self.reserved_on)
-        self.tariff_level = self._level("gross", self._benefits_and_costs())
-        self.gross_level = self.tariff_level
-        if self.charges_office_premium:
+        if policy.charges_office_premium:
             untaxed = policy["office_premium"] / (1 + policy["premium_tax"])
-            self.gross_level = max(untaxed - policy["policy_fee"], 0.0)
+            self.gross_level: float = max(untaxed - policy["policy_fee"], 0.0)
+        else:
+            self.gross_level = self._level("gross", self._benefits_and_costs())
 
     @property
-    def charges_office_premium(self) -> bool:
-        policy = self.policy
-        return policy["gross_premium_from"] == "office" and policy["office_premium"] is not None
+    def earned_rate(self) -> float:
+        own, reserving = self.on.basis, self.reserved_on.basis
+        given = (own.earned_rate, reserving.earned_rate, self._assumptions.earned_rate)
+        return next((rate for rate in given if rate is not None), own.interest)
 
     def value(self, payments: list[Payment]) -> float:
         """At issue, on the premium basis."""

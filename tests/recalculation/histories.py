@@ -83,6 +83,10 @@ def _alter(rng, terms):
     if checked.policies.is_empty() or day > terms.get("exit_date", day) or (last and day <= last):
         return terms
     before = {x: y for x, y in checked.policies.row(0, named=True).items() if x in ALTERABLE}
+    if before.get("term") and day > months_later(
+        terms["issue_date"], before.get("term_months") or 12 * before["term"]
+    ):
+        return terms
     earlier = [*json.loads(terms.get("earlier_terms", "[]")), before | {"altered_on": last}]
     terms = terms | {"altered_on": day, "earlier_terms": json.dumps(earlier, default=str)}
     terms |= maybe(rng, 0.6, sum_assured=min(terms["sum_assured"] * rng.choice([0.2, 1.5]), 1e15))

@@ -1,20 +1,17 @@
 """Puts the sheets of one stored policy together, and sets them beside the run's figures."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
 from pipelines.explain.contract import Contract, Standing
-from pipelines.explain.model.dates import Moment, Sheets, dates_sheet
-from pipelines.explain.model.figures import COUNTS, FiguresSheet
+from pipelines.explain.model.dates import Sheets, dates_sheet, link
+from pipelines.explain.model.figures import ARREARS, COUNTS, FiguresSheet
 from pipelines.explain.model.period import course_of, period_sheet
-from pipelines.explain.model.rates import rates_sheet
-from pipelines.explain.model.reserves import premium_sheet, reserve_sheet
 from pipelines.explain.model.sheet import Book, Sheet
-from pipelines.explain.model.terms import footings, policy_sheet
-from pipelines.explain.model.year import YearSheet, all_states
+from pipelines.explain.model.yearly import yearly_sheets
 from pipelines.explain.stored import StoredPolicy
+from pipelines.recalculation.course import Course
 from schemas.results import CAUSE_RESULTS, POLICY_RESULTS
 
 # Of the policy's largest amount: far below a cent, and far above the rounding of a double.
@@ -57,17 +54,20 @@ class Model:
 def build_model(policy: StoredPolicy, rows: pl.DataFrame) -> Model:
     """`rows` are those that `explain` prints."""
     book, contract = Book(), policy.contract
-    sheets = _yearly_sheets(book, contract, policy.run.manifest.opening_date)
+    stages = contract.course(policy.run.manifest.opening_date)
+    sheets = yearly_sheets(book, contract, stages)
     course = course_of(contract, policy.run.manifest.opening_date)
     dates = period = None
     if course:
         standings = [sheets[moment.standing] for moment in course.moments]
-        dates = dates_sheet(book, "Dates", contract, course.moments, standings)
+        dates = dates_sheet(book, "Dates", course.moments, standings)
         period = period_sheet(book, contract, course, dates, sheets)
-    figures = FiguresSheet(book, contract, sheets[Standing(contract.states.everybody)].year)
+    figures = FiguresSheet(book, contract, sheets[contract.at_issue])
     if course and dates and period:
         expenses = policy.result["expenses"] / max(contract["count"], 1)
         figures.add_period(course, dates, period, standings[-1], expenses)
+        if instalments := _instalments(book, contract, stages, sheets):
+            figures.add_arrears(instalments)
     amounts = ("net_reserve", "charged", "at_risk_exit_0")
     size = max(
         contract["exit_amount"] or 0.0,
@@ -80,40 +80,26 @@ def build_model(policy: StoredPolicy, rows: pl.DataFrame) -> Model:
     )
 
 
-def _yearly_sheets(book: Book, contract: Contract, opening: date) -> dict[Standing, Sheets]:
-    bases, states = footings(contract, opening), all_states(contract)
-    policy_sheet(book, contract, bases)
-    rates = [rates_sheet(book, contract, footing) for footing in bases]
-    years: list[dict[int, Sheet]] = [{} for _ in bases]
-    for footing, of_basis, own in zip(bases, rates, years, strict=True):
-        for state in states:
-            year = YearSheet(book, contract, footing, state, of_basis, own)
-            year.add_premiums(None if footing.prices else years[0][state])
-            if footing.prices:
-                year.add_present_values()
-            own[state] = year.sheet
-    premium = premium_sheet(book, contract, years[0][contract.states.everybody])
-    sheets: dict[Standing, Sheets] = {}
-
-    def add_reserves(of_states: list[int], paid_up: bool) -> None:
-        reserves: list[dict[int, Sheet]] = [{} for _ in bases]
-        for state in of_states:
-            standing = Standing(state, paid_up)
-            for footing, year, own in zip(bases, years, reserves, strict=True):
-                own[state] = reserve_sheet(book, contract, footing, standing, year[state], own)
-            tariff, booked = reserves[0][state], reserves[-1][state]
-            sheets[standing] = Sheets(rates[0], years[0][state], tariff, years[-1][state], booked)
-
-    add_reserves(states, False)
-    for change in contract.changes:
-        if not change.is_death:
-            moment = Moment("paid-up", change.effective, Standing(change.after.state))
-            day = dates_sheet(book, "Paid-up date", contract, [moment], [sheets[moment.standing]])
-            premium.links["then"] = (day, 0)
-            label = "The share of the benefits that remains once paid-up"
-            premium.define("paid_up_share", label, "then.share_bought", "rate", keep=True)
-            add_reserves([state for state in states if not state & ~change.after.state], True)
-    return sheets
+def _instalments(
+    book: Book, contract: Contract, stages: Course, sheets: dict[Standing, Sheets]
+) -> Sheet | None:
+    """A row for each premium between `paid_to_date` and the valuation date or exit."""
+    if not (open_ones := list(stages.open_instalments())):
+        return None
+    standings = [contract.at_issue, *(change.after for change in contract.changes)]
+    own = [sheets[standings[stages.stages.index(x.stage)]] for x in open_ones]
+    note = "The gross premiums that fell due and are not paid, or are paid and not yet due."
+    sheet = Sheet(book, "Instalments", note, len(own))
+    sheet.give("day", "Due on", (x.day for x in open_ones), "date", changeable=False)
+    link(sheet, own)
+    years = (contract.months(x.day) // 12 for x in open_ones)
+    sheet.give("k", "Policy year", years, "whole", changeable=False)
+    each = "AT(tariff.charged, k) / AT(rates.premium_part, k) / {}"
+    amounts = [each.format(x.contract["premium_frequency"]) for x in own]
+    for name in ARREARS:
+        counted = [y if x.column == name else "0" for x, y in zip(open_ones, amounts, strict=True)]
+        sheet.define(name, "The instalment, if it counts here", counted, keep=True)
+    return sheet
 
 
 def _tolerance(name: str, size: float, count: int) -> float:
@@ -125,7 +111,9 @@ def _check(book: Book, policy: StoredPolicy, figures: Sheet, size: float) -> She
     """A row for each stored figure: its name, its line on Figures, and its value."""
     result, contract = policy.result, policy.contract
     amounts = [column.name for column in POLICY_RESULTS if column.dtype == pl.Float64]
-    amounts = [name for name in amounts if result.get(name) is not None]  # a run may lack some
+    amounts = [
+        name for name in (*amounts, *ARREARS) if result.get(name) is not None
+    ]  # a run may lack some
     rows = [
         (name, name, result[name]) for name in amounts if name not in ("sum_assured", "expenses")
     ]

@@ -3,11 +3,12 @@
 from pipelines.explain.contract import Contract
 from pipelines.explain.model.dates import Sheets
 from pipelines.explain.model.formula import Style
-from pipelines.explain.model.period import ACCOUNTS, Course, technical_rate
+from pipelines.explain.model.period import ACCOUNTS, Course
 from pipelines.explain.model.sheet import Book, Sheet, added
-from schemas.results import BOOKED_IDENTITY, NET_IDENTITY, POLICY_RESULTS
+from schemas.results import BOOKED_IDENTITY, NET_IDENTITY, SHOWN_RESULTS
 
-_DESCRIPTIONS = {column.name: column.description for column in POLICY_RESULTS}
+_DESCRIPTIONS = {column.name: column.description for column in SHOWN_RESULTS}
+ARREARS = ("premiums_receivable", "premiums_in_advance")
 COUNTS = ("expected_exits", "actual_exits")
 
 
@@ -17,27 +18,33 @@ def _exposed(course: Course, chance: str) -> str:
 
 
 class FiguresSheet:
-    """A line named as a result column is that column. `issue` is the year sheet of all alive."""
+    """A line named as a result column is that column. `issue` is the contract as issued."""
 
-    def __init__(self, book: Book, contract: Contract, issue: Sheet) -> None:
+    def __init__(self, book: Book, contract: Contract, issue: Sheets) -> None:
         note = (
             "For one policy. start. and end. are the first and last columns of Dates, and last. "
             "is the last column of Period. exit. is the column of Dates at which an exit is paid."
         )
         self._contract = contract
         self.sheet = Sheet(book, "Figures", note)
-        self.sheet.links["issue"] = (issue, 0)
+        self.sheet.links |= {"issue": (issue.year, 0), "issue_rates": (issue.rates, 0)}
+        self.sheet.scopes = issue.rates.scopes[:1]
         refunds = "net_level * issue.pv_pattern_refunds + issue.pv_step_refunds"
         self._results(
             net_single_premium=f"issue.pv_benefits + {refunds}",
-            net_premium="net_level * issue.pattern",
-            gross_premium="gross_level * issue.pattern",
+            net_premium="net_level * issue.pattern / issue_rates.premium_part",
+            gross_premium="gross_level * issue.pattern / issue_rates.premium_part",
         )
+        self.sheet.scopes = [book.names]
+
+    def add_arrears(self, instalments: Sheet) -> None:
+        self.sheet.links["open"] = instalments
+        self._results(**{name: f"SUM(open.{name})" for name in ARREARS})
 
     def _results(self, **formulas: str) -> None:
         for name, formula in formulas.items():
             style: Style = "rate" if name in COUNTS else "money"
-            self.sheet.define(name, _DESCRIPTIONS.get(name, name), formula, style, keep=True)
+            self.sheet.define(name, _DESCRIPTIONS[name], formula, style, keep=True)
 
     def add_period(
         self, course: Course, dates: Sheet, period: Sheet, last: Sheets, expenses: float
@@ -45,7 +52,7 @@ class FiguresSheet:
         """`last` are the sheets of the final standing, and `expenses` one policy's share."""
         sheet, contract = self.sheet, self._contract
         sheet.links |= {
-            **vars(last),
+            **last.links,
             **{"start": (dates, 0), "end": (dates, dates.size - 1)},
             **{"period": period, "last": (period, period.size - 1)},
             **{f"date_{place}": (dates, place) for place in range(dates.size)},
@@ -66,6 +73,7 @@ class FiguresSheet:
         expense = "claim_expense" if provided else "0"
         label = "The claim's expense, which the gross reserve had provided for"
         sheet.define("released", label, f"pays_claim * IF(paid > 0, {expense}, 0)")
+        self._single_premiums(course)
         for accounts in ACCOUNTS:
             self._events(course, accounts)
         self._net(course)
@@ -91,6 +99,24 @@ class FiguresSheet:
         claim = f"exit.benefit * benefit_share_{contract.causes.index(cause)}"
         return f"{claim} + exit.refund" if cause == "death" else claim
 
+    def _single_premiums(self, course: Course) -> None:
+        """What alterations leave to be paid at once. A premium that is given settles nothing."""
+        rises: dict[str, list[str]] = {"net": [], "gross": [], "method": []}
+        for number, change in enumerate(course.changes):
+            terms = self._contract.versions[change.after.version].terms
+            given = {
+                "net": terms["valuation_premium"] is not None,
+                "gross": terms.charges_office_premium,
+            }
+            given["method"] = given.get(terms["reserve_method"], given["net"])
+            for kind, found in rises.items():
+                if change.kind == "alteration" and not given[kind]:
+                    line = f"{kind.replace('method', 'tariff')}_reserve"
+                    found.append(f"(date_{2 * number + 2}.{line} - date_{2 * number + 1}.{line})")
+        for kind, found in rises.items():
+            label = f"Single premium or refund on alteration, by the {kind} reserve"
+            self.sheet.define(f"{kind}_single", label, added(found))
+
     def _events(self, course: Course, accounts: str) -> None:
         """The strain of a claim and of first deaths, and what surrender or paid-up release."""
         sheet, words, own = self.sheet, ACCOUNTS[accounts][0], accounts
@@ -103,7 +129,7 @@ class FiguresSheet:
             jump = f"({after}.{own}_reserve - {before}.{own}_reserve)"
             jumps[change.is_death].append(jump)
             if change.is_death:
-                delays.append(f"{jump} * (1 - {after}.s) * {technical_rate(self._contract, own)}")
+                delays.append(f"{jump} * (1 - {after}.s) * {after}.{own}_rate")
         cut_off = (
             f"last.{own}_premium * (1 - end.premiums_due)"
             f" - last.{own}_annuity * (1 - end.annuities_due)"
@@ -124,16 +150,23 @@ class FiguresSheet:
             ),
             (
                 "release",
-                "reserve released by a surrender or paid-up, less its value",
-                f"surrenders * (end.{own}_reserve - paid) - {added(jumps[False])}",
+                "reserve released by a surrender, paid-up or alteration, less its value",
+                f"surrenders * (end.{own}_reserve - paid) - {added(jumps[False])} + {own}_single"
+                + (f" - {self._at_issue('start.net_reserve')}" if own == "net" else ""),
             ),
         ):
             sheet.define(f"{own}_{name}", f"{words}: {label}", formula)
 
+    def _at_issue(self, reserve: str) -> str:
+        """What a reserve starts from in a policy issued in the period on a given premium."""
+        issued = self._contract.versions[0]
+        is_given = issued["valuation_premium"] is not None or issued.terms.charges_office_premium
+        return f"is_new * {int(is_given)} * ({reserve})"
+
     def _net(self, course: Course) -> None:
         self._results(
             opening_reserve="(1 - is_new) * start.net_reserve",
-            premiums="SUM(period.premiums_due, period.net_premium)",
+            premiums="SUM(period.premiums_due, period.net_premium) + net_single",
             benefits="SUM(period.annuities_due, period.net_annuity)"
             " + SUM(period.starts, period.due_at_k) + matures * last.net_next + paid",
             savings_premium="SUM(period.starts, period.savings_premium)",
@@ -144,8 +177,7 @@ class FiguresSheet:
             gain_risk="risk_cost - net_strain",
             gain_surrender="net_release",
             technical_gain="gain_interest + gain_risk + gain_surrender",
-            gain_savings="gain_interest"
-            " - (earned_rate - interest) * SUM(period.w, period.risk_premium)",
+            gain_savings="gain_interest - SUM(period.w, period.risk_margin)",
             gain_insurance="gain_interest + gain_risk - gain_savings",
             expected_exits=f"SUM(period.w, period.q) + {_exposed(course, 'q')}",
             actual_exits=f"is_claim + {len(course.deaths)}",
@@ -157,8 +189,8 @@ class FiguresSheet:
         variances = (f"AT({x}, end.k)" for x in ("tariff.variance", "NEXT(tariff.variance)"))
         values = {
             "reserve": "end.net_reserve",
-            "current_net_premium": "last.net_premium",
-            "current_gross_premium": "last.charged",
+            "current_net_premium": "last.net_premium / AT(rates.premium_part, end.k)",
+            "current_gross_premium": "last.charged / AT(rates.premium_part, end.k)",
             "unearned_premium": f"{regular} * last.net_premium * (end.premiums_due - end.s)",
             "amount_at_risk": "AT(tariff.at_risk_exit_0, end.k)",
             "loss_variance": "(1 - end.s) * {} + end.s * {}".format(*variances),
@@ -175,15 +207,16 @@ class FiguresSheet:
         interest = "SUM(period.w, period.method_interest)"
         self._results(
             opening_booked_reserve="(1 - is_new) * start.booked_reserve",
-            gross_premiums="SUM(period.premiums_due, period.charged)",
+            gross_premiums="SUM(period.premiums_due, period.charged) + gross_single",
             cost_premium="SUM(period.starts, period.cost_premium)",
             booked_interest=f"{interest} - method_delay",
             loadings="SUM(period.premiums_due, period.loading) + SUM(period.starts, period.costs)"
             " + SUM(period.w, period.spread) - SUM(period.starts, period.spread)"
-            " + is_new * financed + released",
+            " + is_new * financed + released + gross_single - method_single",
             floor_change="floor_effect"
             " - (1 - is_new) * (start.booked_reserve - start.method_reserve)",
-            new_business_strain="is_new * (start.method_reserve - start.tariff_reserve)",
+            new_business_strain="is_new * (start.method_reserve - start.tariff_reserve)"
+            f" + {self._at_issue('start.tariff_reserve + financed')}",
             booked_gain_interest=f"SUM(period.w, period.method_earned) - {interest}",
             booked_gain_risk="SUM(period.w, period.method_risk_cost) - method_strain",
             booked_gain_surrender="method_release",
@@ -196,7 +229,7 @@ class FiguresSheet:
         for number, cause in enumerate(self._contract.causes):
             own = int(cause == self._contract["exit_cause"])
             for name, formula in (
-                ("risk_premium", f"v * SUM(period.starts, period.claims_{number})"),
+                ("risk_premium", f"SUM(period.starts, period.risk_premium_{number})"),
                 ("risk_cost", f"SUM(period.w, period.risk_cost_{number})"),
                 ("gain_risk", f"risk_cost_{number} - {own} * net_strain"),
                 (

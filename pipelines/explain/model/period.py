@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 
 from pipelines.explain.contract import Change, Contract, Standing
-from pipelines.explain.model.dates import Moment, Sheets, ledger, links_to
+from pipelines.explain.model.dates import Moment, Sheets, ledger, link, technical_rate
 from pipelines.explain.model.sheet import Book, Sheet, added
 from pipelines.explain.states import ENDED
+from pipelines.recalculation.policy import due_months
 
 # Each set of accounts, with its words and the link to its reserves.
 ACCOUNTS = {"net": ("Net", "tariff"), "method": ("Booked", "booked")}
@@ -33,26 +34,19 @@ class Course:
 
 def course_of(contract: Contract, opening: date) -> Course | None:
     """None for a policy that was in force on no day of the period."""
-    years = contract.ends_after
-    is_over = years is not None and contract.months(opening) >= 12 * years
+    then = contract.versions[contract.standing(opening).version]
+    is_over = then.terms.time(opening, then.ends_after).over
     left = contract.exit
     if is_over or contract["issue_date"] > contract.as_at or (left and left.day <= opening):
         return None
     changes = [change for change in contract.changes if change.day > opening]
     moments = [Moment("opening", opening, contract.standing(opening))]
     for change in changes:
-        event = "death" if change.is_death else "paid-up"
-        moments.append(Moment(f"before {event}", change.effective, moments[-1].standing))
-        moments.append(Moment(f"after {event}", change.effective, change.after))
+        moments.append(Moment(f"before {change.kind}", change.effective, moments[-1].standing))
+        moments.append(Moment(f"after {change.kind}", change.effective, change.after))
     name, day = ("exit", left.effective) if left else ("closing", contract.as_at)
     moments.append(Moment(name, day, moments[-1].standing))
     return Course(moments, changes, left is not None and left.kind == "claim")
-
-
-def technical_rate(contract: Contract, accounts: str) -> str:
-    """The name of the rate at which a set of accounts accrues."""
-    reserving = accounts == "method" and contract["reserve_basis"] is not None
-    return "reserving_interest" if reserving else "interest"
 
 
 @dataclass(frozen=True)
@@ -79,10 +73,9 @@ def period_sheet(
     note = "Amounts are for one policy and the whole policy year; the shares say how much counts."
     sheet = Sheet(book, "Period", note, [f"k = {part.k}" for part in parts])
     own = [sheets[course.moments[part.start].standing] for part in parts]
-    sheet.links = links_to(own)
+    link(sheet, own)
     sheet.links["start"] = [(dates, part.start) for part in parts]
     sheet.links["end"] = [(dates, part.start + 1) for part in parts]
-    sheet.describe("read_from", "The sheet called tariff.", [x.tariff.title for x in own])
     sheet.define("k", "Policy year", [f"start.k + {x.later}" for x in parts], "whole", keep=True)
     for name, label, share in (
         ("w", "Share of the year in the period; a claim takes it to its end", "s"),
@@ -101,8 +94,11 @@ def period_sheet(
         ]
         sheet.define(name, label, shares, "rate", keep=True)
     for accounts in ACCOUNTS:
-        _accrual(sheet, contract, accounts)
+        _accrual(
+            sheet, [(x.contract, part.k) for x, part in zip(own, parts, strict=True)], accounts
+        )
     for name, label, source in (
+        ("v", "The discount over the year", "year.v"),
         ("risk_premium", "Risk premium", "tariff.risk_premium"),
         ("savings_premium", "Savings premium", "tariff.savings_premium"),
         ("charged", "Gross premium", "tariff.charged"),
@@ -110,7 +106,11 @@ def period_sheet(
         ("costs", "Costs at k that the booked reserve counts", "booked.method_costs"),
         ("spread", "The part of those that is spent evenly", "booked.method_spread"),
     ):
-        sheet.define(name, label, f"AT({source}, k)")
+        sheet.define(name, label, f"AT({source}, k)", "rate" if name == "v" else "money")
+    margin = "(1 + earned_rate) ** AT(rates.length, k) - 1 / v"
+    margins = [margin if x.contract["term_months"] else "earned_rate - interest" for x in own]
+    label = "What the risk premium earns beyond the technical rate"
+    sheet.define("risk_margin", label, [f"({x}) * risk_premium" for x in margins])
     sheet.define("loading", "Gross premium less the booked one", "charged - method_premium")
     cost_premium = "(charged - net_premium) * AT(year.premium_weight, k)"
     sheet.define("cost_premium", "Cost premium", cost_premium)
@@ -120,22 +120,30 @@ def period_sheet(
     return sheet
 
 
-def _accrual(sheet: Sheet, contract: Contract, accounts: str) -> None:
-    words, link = ACCOUNTS[accounts]
-    reserve, premium, at_k, annuity, _ = ledger(link, accounts)
+def _interest(contract: Contract, k: int, rate: str) -> str:
+    """I_k(r) = ((1+r)^L − 1)·V_k + Σ a·((1+r)^(L−τ) − 1), for a year of length L."""
+    length, terms = contract.terms.months_in(k), contract.terms
 
-    def interest(rate: str) -> str:
-        """I_k(r) = r·V_k + Σ a·((1+r)^(1−τ) − 1)."""
+    def on(months: range) -> str:
+        growth = added(f"(1 + {rate}) ** ({length - month} / 12)" for month in months)
+        return rate if (length, len(months)) == (12, 1) else f"({growth} / {len(months)} - 1)"
 
-        def on(term: str) -> str:
-            m = contract[term]
-            growth = added(f"(1 + {rate}) ** ({m - j} / {m})" for j in range(m))
-            return rate if m == 1 else f"({growth} / {m} - 1)"
+    ends = [terms.in_months(name) for name in ("premium_term", "term")]
+    premiums = due_months(contract["premium_frequency"], k, min(filter(None, ends), default=None))
+    annuities = due_months(contract["annuity_frequency"], k, ends[1])
+    return (
+        f"{on(range(1))} * ({{0}}_now - {{0}}_at_k) + {{0}}_premium * {on(premiums)}"
+        f" - {{0}}_annuity * {on(annuities)}"
+    )
 
-        return (
-            f"{rate} * ({{0}}_now - {{0}}_at_k) + {{0}}_premium * {on('premium_frequency')}"
-            f" - {{0}}_annuity * {on('annuity_frequency')}"
-        )
+
+def _accrual(sheet: Sheet, years: list[tuple[Contract, int]], accounts: str) -> None:
+    words, source = ACCOUNTS[accounts]
+    reserve, premium, at_k, annuity, _ = ledger(source, accounts)
+    contract = years[0][0]
+
+    def interest(rate: str) -> list[str]:
+        return [_interest(terms, k, rate) for terms, k in years]
 
     for name, label, formula in (
         ("now", "V_k", f"AT({reserve}, k)"),
@@ -148,7 +156,8 @@ def _accrual(sheet: Sheet, contract: Contract, accounts: str) -> None:
         ("earned", "I_k at the earned rate", interest("earned_rate")),
         ("risk_cost", "R_k, the cost of risk", "{0}_now + {0}_flows + {0}_interest - {0}_next"),
     ):
-        sheet.define(f"{accounts}_{name}", f"{words}: {label}", formula.format(accounts))
+        each = [formula] * sheet.size if isinstance(formula, str) else formula
+        sheet.define(f"{accounts}_{name}", f"{words}: {label}", [x.format(accounts) for x in each])
 
 
 def _by_cause(sheet: Sheet, contract: Contract, standings: list[Standing]) -> None:
@@ -160,6 +169,7 @@ def _by_cause(sheet: Sheet, contract: Contract, standings: list[Standing]) -> No
         at_risk = f"{q} * AT(tariff.at_risk_exit_{number}, k)"
         at_risks = [at_risk if each.state else "0" for each in standings]
         sheet.define(claims, f"Expected strain of {cause}", at_risks)
+        sheet.define(f"risk_premium_{number}", f"Risk premium of {cause}", f"v * {claims}")
         share = f"IF(q > 0, RATIO({q}, q), {int(number == 0)})"
-        cost = f"{claims} + {share} * (net_risk_cost - (1 + interest) * risk_premium)"
+        cost = f"{claims} + {share} * (net_risk_cost - risk_premium / v)"
         sheet.define(f"risk_cost_{number}", f"Cost of risk of {cause}", cost)

@@ -8,6 +8,8 @@ import numpy as np
 from pipelines.explain.contract import Contract
 from pipelines.explain.model.sheet import Book, Sheet, added, multiplied
 from pipelines.explain.model.terms import Footing
+from pipelines.recalculation.payments import premium_months
+from pipelines.recalculation.policy import due_months
 from schemas.terms import of_life
 
 
@@ -21,15 +23,47 @@ def rates_sheet(book: Book, contract: Contract, footing: Footing) -> Sheet:
         note += " Years before the period for which its table has no rate hold 0, and are not used."
     sheet = Sheet(book, f"{footing.title}Rates", note, footing.n + 1, prefix=footing.prefix)
     sheet.give("k", "Anniversary", range(sheet.size), "whole", changeable=False)
+    short = "IF(k == n - 1, (term_months - 12 * k) / 12, 1)" if contract["term_months"] else "1"
+    sheet.define("length", "The year's length", short, "rate")
+    sheet.define("v", "The discount over it", "full_v ** length", "rate")
     for life in contract.lives:
         age = contract[of_life("entry_age", life)]
         ages = range(age, age + sheet.size)
         sheet.give(f"age_{life}", f"Age of life {life}", ages, "whole", changeable=False)
         _life(sheet, contract, footing, life)
+        leaves = f"q_{life}"
+        if months := contract["term_months"]:
+            stays = alive(sheet, contract, footing, life, months % 12 / 12).replace("rates.", "")
+            leaves = f"IF(k == n - 1, 1 - {stays}, {leaves})"
+        sheet.define(f"leaves_{life}", "The same within the year's length", leaves, "rate")
+    for name, words in (("premium", "yearly premium"), ("annuity", "year's annuity")):
+        cut = cut_short(contract, footing, name)
+        share = f"IF(k == {cut[0]}, {cut[1]} / {contract[f'{name}_frequency']}, 1)" if cut else "1"
+        sheet.define(f"{name}_part", f"The part of the {words} that falls due", share, "rate")
     _amounts(sheet, contract)
+    if contract["loan_rate"] is not None:
+        for month in range(12):
+            owed = balance(contract, f"(12 * k + {month})")
+            sheet.define(f"balance_{month}", f"The loan's balance in month {month + 1}", owed)
     if contract.surrender_cause is not None:
         _surrenders(sheet, contract, footing)
     return sheet
+
+
+def cut_short(contract: Contract, footing: Footing, name: str) -> tuple[int, int] | None:
+    """The year that has only some instalments of the `premium` or `annuity`, and their number."""
+    until = premium_months(footing.rates) if name == "premium" else contract["term_months"]
+    if not until or not until % 12 or (name == "annuity" and contract["kind"] != "annuity"):
+        return None
+    return until // 12, len(due_months(contract[f"{name}_frequency"], until // 12, until))
+
+
+def balance(contract: Contract, months: str) -> str:
+    """What is owed of a loan after so many payments."""
+    term = "term_months" if contract["term_months"] else "(12 * n)"
+    left, v = f"MAX({term} - {months}, 0)", "(1 / (1 + loan_rate / 12))"
+    share = f"IF(loan_rate == 0, {left} / {term}, (1 - {v} ** {left}) / (1 - {v} ** {term}))"
+    return f"sum_assured * {share}"
 
 
 def _surrenders(sheet: Sheet, contract: Contract, footing: Footing) -> None:
@@ -38,7 +72,7 @@ def _surrenders(sheet: Sheet, contract: Contract, footing: Footing) -> None:
     sheet.give("has_value", label, footing.rates.surrender_shares[:, 0] != 0, "whole")
     charge = "charge"
     if contract["surrender_charge_at_end"] is not None:
-        charge += " + (surrender_charge_at_end - charge) * (k + 1) / tariff_years"
+        charge += " + (surrender_charge_at_end - charge) * (k + length) / tariff_years"
     label = "The share of V_k+1 that a surrender takes"
     sheet.define("surrender_share", label, f"has_value * (1 - ({charge}))", "rate")
 
@@ -109,7 +143,7 @@ def _amounts(sheet: Sheet, contract: Contract) -> None:
     sheet.define(
         "pattern",
         "The year's premium for a level of 1",
-        "IF(k < premium_years, premium_multiple * (1 + premium_growth) ** k, 0)",
+        "IF(k < premium_years, premium_multiple * (1 + premium_growth) ** k * premium_part, 0)",
         "rate",
     )
     within = "IF(AND(k >= deferment, k < deferment + guarantee_term), 1, 0)"

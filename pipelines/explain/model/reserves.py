@@ -1,4 +1,4 @@
-"""The sheet Premium, and the sheets Reserve: each kind of reserve by the one recursion."""
+"""The sheets Reserve: each kind of reserve by the one recursion."""
 
 from dataclasses import dataclass
 
@@ -10,59 +10,6 @@ from pipelines.explain.states import who
 
 _GAMMA = "(gamma_sum * sum_assured * share + gamma_policy)"
 _UPKEEP = f"{_GAMMA} * year.in_force"
-
-
-def premium_sheet(book: Book, contract: Contract, issue: Sheet) -> Sheet:
-    """The premiums that make the reserve at issue 0. `issue` is the year sheet of all alive."""
-    note = f"The premiums of one policy, from the present values at k = 0 on {issue.title}."
-    sheet = Sheet(book, "Premium", note, is_global=True)
-    sheet.links = {"issue": (issue, 0), "year": issue}
-    owed = "issue.pv_benefits + issue.pv_step_refunds - issue.pv_steps"
-    kept = "issue.pv_pattern - issue.pv_pattern_refunds"
-    sheet.define("net_level", "The level P that makes V_0 = 0", f"RATIO({owed}, {kept})")
-    label = "Gamma costs of a year"
-    sheet.define("yearly_costs", label, "gamma_sum * sum_assured + gamma_policy")
-    beta = f"beta * issue.pv_{'yearly_' if contract['beta_timing'] == 'yearly' else ''}"
-    owed += (
-        " + alpha_sum * sum_assured + alpha_policy + alpha_premium_sum * SUM(year.step)"
-        f" + {beta}steps + yearly_costs * issue.pv_upkeep + claim_expense * issue.pv_claims"
-    )
-    kept += (
-        f" - {beta}pattern - alpha_first_premium * issue.pattern"
-        " - alpha_premium_sum * SUM(year.pattern)"
-    )
-    sheet.define("gross_level", "The level G that pays the costs too", f"RATIO({owed}, {kept})")
-    premiums = "(gross_level * SUM(year.pattern) + SUM(year.step))"
-    sheet.define(
-        "issue_costs",
-        "Alpha costs",
-        "alpha_sum * sum_assured + alpha_policy + alpha_first_premium * gross_level * issue.pattern"
-        f" + alpha_premium_sum * {premiums}",
-    )
-    on_sum, on_premiums = (
-        f"MIN({name}, zillmer_cap)" if "zillmer_cap" in book.names and contract[name] else name
-        for name in ("zillmer_sum", "zillmer_premium_sum")
-    )
-    cost = f"{on_sum} * sum_assured + {on_premiums} * {premiums}"
-    sheet.define("zillmer_cost", "The Zillmer cost Z", cost)
-    method = contract["reserve_method"]
-    sheet.define("financed", "", "zillmer_cost" if method == "zillmer" else "0")
-    for name, words, value in (
-        ("zillmer", "the Zillmer cost", "zillmer_cost"),
-        ("gamma", "the gamma costs", "yearly_costs * issue.pv_upkeep"),
-    ):
-        loading = f"RATIO({value}, issue.pv_pattern)"
-        sheet.define(f"{name}_loading", f"The level that pays {words}", loading)
-    first_reserve = (
-        "AT(year.pv_benefits + year.pv_step_refunds - year.pv_steps"
-        " - net_level * (year.pv_pattern - year.pv_pattern_refunds), 1)"
-    )
-    rise = f"RATIO({first_reserve}, AT(year.pv_pattern, 1))"
-    rise = rise if method == "full_preliminary_term" else "0"
-    sheet.define("later_rise", "The rise of the level that makes V_1 = 0", rise)
-    relief = "RATIO(later_rise * issue.pv_pattern, issue.premium_weight)"
-    sheet.define("first_relief", "What the first year's premium gives up for it", relief)
-    return sheet
 
 
 @dataclass(frozen=True)
@@ -119,6 +66,7 @@ def reserve_sheet(
     sheet = Sheet(book, title, note, year.size, prefix=footing.prefix)
     sheet.links = {"year": year, **{f"state_{s}": other for s, other in others.items()}}
     sheet.define("k", "Anniversary", "year.k", "whole")
+    sheet.define("v", "The discount over the year", "year.v", "rate")
     sheet.constant("paying", not paid_up)
     sheet.define("share", "", "paid_up_share" if paid_up else "1")
     sheet.define("benefits", "All benefits of the year, valued at k", "share * year.benefits")

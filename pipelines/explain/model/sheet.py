@@ -48,17 +48,26 @@ def multiplied(factors: Iterable[str]) -> str:
 
 @dataclass
 class Book:
-    """The sheets, and the names that every formula can use."""
+    """The sheets, and the names that every formula can use.
+
+    Terms that were altered later have names of their own, and a `number` that marks them.
+    """
 
     sheets: list["Sheet"] = field(default_factory=list)
     names: dict[str, Node] = field(default_factory=dict)
+    number: int | None = None
+
+    def begin(self, number: int | None) -> None:
+        """The sheets from here on are those of another version of the terms."""
+        self.names, self.number = {}, number
 
 
 class Sheet:
     """With `headings`, a line is a row with a cell under each; with a number, a column of years.
 
     The lines of a global sheet are the workbook's defined names. A global name that exists with
-    the `prefix` is read with it. A link that is a list has a target for each place.
+    the `prefix` is read with it. A link that is a list has a target for each place, and
+    `scopes` has the global names of each.
     """
 
     def __init__(
@@ -71,10 +80,13 @@ class Sheet:
         is_global: bool = False,
         prefix: str = "",
     ) -> None:
-        self.book, self.title, self.note, self.prefix = book, title, note, prefix
+        self.book, self.note, self.prefix = book, note, prefix
+        self.title = f"{title} ({book.number})" if book.number else title
+        self._mark = f"terms{book.number}_" if book.number and is_global else ""
         self.headings = [] if isinstance(headings, int) else list(headings)
         self.size = headings if isinstance(headings, int) else len(headings)
         self.is_global = is_global
+        self.scopes = [book.names] * self.size
         self.lines: list[Line] = []
         self.links: Links = {}
         self.names: dict[str, Node] = book.names if is_global else {}
@@ -135,6 +147,7 @@ class Sheet:
     def _add(self, line: Line) -> None:
         self.lines.append(line)
         self.names[line.name] = Ref(line, place=0 if self.is_global else None)
+        line.name = self._mark + line.name
 
     def _same_as(self, formulas: list[Node]) -> Node | None:
         first = formulas[0]
@@ -143,8 +156,8 @@ class Sheet:
                 return first
             if isinstance(first, Ref) and not first.shift and not first.via:
                 return first
-        twins = (line for line in self.lines if line.formulas == formulas)
-        return next((self.names[line.name] for line in twins), None)
+        twins = (line.name for line in self.lines if line.formulas == formulas)
+        return next((self.names[name.removeprefix(self._mark)] for name in twins), None)
 
     def _compile(self, formula: str | Sequence[str], name: str, itself: Node) -> list[Node]:
         if isinstance(formula, str):
@@ -161,12 +174,12 @@ class Sheet:
             case ast.Constant(value=int() | float() as number):
                 return float(number)
             case ast.Name(id=name):
-                scopes = (own, self.names, self.book.names)
+                scopes = (own, self.names, self.scopes[place])
                 keys = (name, name, self.prefix + name)
                 found = (
                     scope[key] for scope, key in zip(scopes, keys, strict=True) if key in scope
                 )
-                return self.book.names[name] if (first := next(found, None)) is None else first
+                return self.scopes[place][name] if (first := next(found, None)) is None else first
             case ast.Attribute(value=ast.Name(id=link), attr=name):
                 return self._linked(link, name, place)
             case ast.BinOp(left=left, op=sign, right=right):

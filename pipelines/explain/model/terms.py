@@ -1,7 +1,6 @@
 """The sheet Policy: the contract's terms and the bases' settings, as defined names."""
 
 from dataclasses import dataclass
-from datetime import date
 
 from pipelines.explain.contract import Contract
 from pipelines.explain.model.formula import Style
@@ -14,7 +13,13 @@ from schemas.terms import MAX_AMOUNT, TERMS
 
 _YEARS = ("deferment", "premium_term", "guarantee_term", "premium_refund_from_year")
 _FIXED = (*_YEARS, "premium_refund_until_year", "zillmer_spread_years", "issue_date")
-_UNUSED = ("policy_fee", "premium_tax", "office_premium")
+_FIXED += ("term_months", "premium_term_months")
+_OFFICE = ("policy_fee", "premium_tax", "office_premium")
+# Other lines have the names of these terms.
+_RENAMED = {"count": "policies"}
+_RENAMED |= {
+    x: f"granted_{x}" for x in ("paid_up_sum", "surrender_value", "opening_surrender_value")
+}
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,8 @@ class Footing:
         return not self.prefix
 
 
-def footings(contract: Contract, opening: date) -> list[Footing]:
+def footings(contract: Contract, tariff: Tariff) -> list[Footing]:
     """The premium basis, and the reserving basis if there is one."""
-    tariff = Tariff(contract.terms, contract.assumptions, opening)
     roles = (
         ("basis", tariff.on, "", ""),
         ("reserve_basis", tariff.reserved_on, "reserving_", "Booked "),
@@ -56,15 +60,16 @@ def policy_sheet(book: Book, contract: Contract, bases: list[Footing]) -> Sheet:
     note = "The terms of one policy and the settings of its bases. Formulas use these names."
     sheet = Sheet(book, "Policy", note, is_global=True)
     for name, term in TERMS.items():
-        key, value = "policies" if name == "count" else name, contract[name]
-        is_input = (term.type == "number" and name not in _UNUSED) or name in (*_FIXED, "count")
+        key, value = _RENAMED.get(name, name), contract[name]
+        is_input = term.type == "number" or name in (*_FIXED, "count")
+        is_input &= name not in _OFFICE or contract.terms.charges_office_premium
         if is_input and (contract.departs(name) or name == "mortality_factor"):
             style: Style = "money" if term.maximum == MAX_AMOUNT else "rate"
             style = "date" if term.type == "date" else "whole" if term.type == "whole" else style
             sheet.give(key, term.description, [value], style, changeable=name not in _FIXED)
         elif is_input:
             sheet.constant(key, value or 0)
-        elif contract.departs(name):
+        elif contract.departs(name) and name != "earlier_terms":
             sheet.describe(name, term.description, [str(value)])
     _multiples(sheet, contract)
     for footing in bases:
@@ -112,10 +117,12 @@ def _basis(sheet: Sheet, contract: Contract, footing: Footing) -> None:
     years = "Years to the end of the contract, or of the table"
     sheet.give(f"{own}n", years, [footing.n], "whole", changeable=False)
     if footing.prices:
-        sheet.define("tariff_years", "", "n")
+        years = "term_months / 12" if contract["term_months"] else "n"
+        sheet.define("tariff_years", "The term in years", years, "rate")
     premium_years = f"MIN(premium_term, {own}n)" if contract["premium_term"] else f"{own}n"
     sheet.define(f"{own}premium_years", "Years of premiums", premium_years, "whole")
     sheet.define(f"{own}v", "The discount for a year", f"1 / (1 + {i})", "rate")
+    sheet.define(f"{own}full_v", "", f"{own}v")
     periods = contract["claim_frequency"]
     factors = {
         "end_of_year": "1",

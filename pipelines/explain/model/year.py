@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pipelines.explain.contract import Contract
-from pipelines.explain.model.rates import alive, fraction
+from pipelines.explain.model.rates import alive, cut_short, fraction
 from pipelines.explain.model.sheet import Book, Sheet, added, multiplied
 from pipelines.explain.model.terms import Footing
 from pipelines.explain.states import ENDED, members, subsets, who
+from pipelines.recalculation.rates import quadrature
 
 # Below this a chance of exit is lost in rounding, and its timing is worth nothing.
 _NEGLIGIBLE = 1e-12
@@ -81,14 +82,21 @@ class YearSheet:
         self.sheet = Sheet(book, title, note, rates.size, prefix=footing.prefix)
         self.sheet.links = {"rates": rates, **{f"state_{s}": x for s, x in others.items()}}
         self.sheet.define("k", "Anniversary", "rates.k", "whole")
+        self.sheet.define("v", "The discount over the year", "rates.v", "rate")
         self._chances()
         self._claims()
         self._annuities()
 
-    def _left(self, part: int, time: float) -> str:
-        """The chance that just these lives are left at this time of the year."""
+    def _left(self, part: int, time: float | None = None) -> str:
+        """The chance that just these lives are left at this time, or else at the year's end."""
 
         def chance(life: int) -> str:
+            if time is None:
+                return (
+                    f"(1 - rates.leaves_{life})"
+                    if life in members(part)
+                    else f"rates.leaves_{life}"
+                )
             there = alive(self._rates, self._contract, self._footing, life, time)
             gone = f"rates.q_{life}" if time == 1 else f"(1 - {there})"
             return there if life in members(part) else gone
@@ -106,28 +114,37 @@ class YearSheet:
             self.sheet.define(line, f"Expected {name} multiple at k+{time:.4f}", total, "rate")
         return line
 
-    def _weight(self, name: str, amount: Callable[[int], str], m: int, v: str = "v") -> str:
-        """The value at k of the year's m instalments in advance, of 1 a year."""
-        if self._footing.basis.instalment_method == "two_term" and m > 1:
-            late, now = f"({m - 1} / {2 * m})", amount(self._state)
-            return f"({now} - {late} * ({now} - {v} * {self._expected(name, amount, 1)}))"
-        times = (j / m for j in range(m))
-        values = (f"{v} ** {fraction(u)} * {self._expected(name, amount, u)}" for u in times)
-        return f"({added(values)} / {m})"
+    def _weight(self, name: str, amount: Callable[[int], str], v: str = "full_v") -> str:
+        """The value at k of the year's instalments in advance, which add up to 1."""
+        of = "premium" if name == "premium" else "annuity"
+        m = self._contract[f"{of}_frequency"]
+
+        def first(count: int) -> str:
+            if self._footing.basis.instalment_method == "two_term" and count > 1:
+                late, now = f"({count - 1} / {2 * m})", amount(self._state)
+                return f"({now} - {late} * ({now} - {v} * {self._expected(name, amount, 1)}))"
+            times = (j / m for j in range(count))
+            values = (f"{v} ** {fraction(u)} * {self._expected(name, amount, u)}" for u in times)
+            return f"({added(values)} / {count})"
+
+        cut = cut_short(self._contract, self._footing, of)
+        return f"IF(k == {cut[0]}, {first(cut[1])}, {first(m)})" if cut else first(m)
 
     def _chances(self) -> None:
         sheet, in_force = self.sheet, self._contract.states.in_force
         for way in self._ways:
             if way.cause is None:
-                chance = self._left(way.target or 0, 1)
+                chance = self._left(way.target or 0)
             elif len(self._contract.lives) == 1:
                 chance = f"rates.cause_{way.cause}"
+                if self._contract["term_months"]:
+                    chance += " * RATIO(rates.leaves_1, rates.q_1)"
             else:
-                chance = added(self._left(x, 1) for x in subsets(self._state) if not in_force[x])
+                chance = added(self._left(x) for x in subsets(self._state) if not in_force[x])
             sheet.define(way.chance, f"Chance of {way.words}", chance, "rate")
         sheet.define("exits", "Chance of any exit", added(x.chance for x in self._exits), "rate")
         sheet.define("q", "Chance of any change", added(x.chance for x in self._ways), "rate")
-        sheet.define("p", "Chance of no change", self._left(self._state, 1), "rate")
+        sheet.define("p", "Chance of no change", self._left(self._state), "rate")
         surrender = self._contract.surrender_cause if self._ways else None
         taken = "0" if surrender is None else "rates.surrender_share"
         sheet.define("surrender_share", "The share of V_k+1 that a surrender takes", taken, "rate")
@@ -138,8 +155,11 @@ class YearSheet:
         sheet = self.sheet
         label = "A claim of 1, valued at the year's end"
         sheet.define("claim_factor", label, self._claim_factor(), "rate")
+        valued = "rates.death_benefit * claim_factor"
+        if self._contract["loan_rate"] is not None and self._exits:
+            valued = added(f"month_{m} * rates.balance_{m}" for m in range(12))
         for way in self._exits:
-            claim = f"rates.death_benefit * benefit_share_{way.cause} * claim_factor"
+            claim = f"{valued} * benefit_share_{way.cause}"
             sheet.define(f"claim_{way.cause}", f"Claim on {way.words}, at the year's end", claim)
         claims = added(f"{way.chance} * claim_{way.cause}" for way in self._exits)
         sheet.define("claims_value", "The year's claims, valued at k", f"v * {claims}")
@@ -153,15 +173,51 @@ class YearSheet:
         costs = f"v * claim_factor * {paid}" if self._contract["claim_expense"] else "0"
         self.sheet.define(name, label, costs, "rate")
 
+    def _ended(self, time: float) -> str:
+        return self._expected("exit", lambda x: str(1 - self._contract.states.in_force[x]), time)
+
+    def _month(self, m: int) -> str:
+        """A line for month m's share of the year's claims, valued at the year's end."""
+        contract, start, end = self._contract, m / 12, (m + 1) / 12
+        period = 12 // contract["claim_frequency"]
+        paid = {
+            "immediate": fraction(end),
+            "end_of_period": f"MIN({(m // period + 1) * period} / 12, rates.length)",
+            "mid_year": "rates.length / 2",
+            "end_of_year": "rates.length",
+        }[contract["claims_paid"]]
+        share, exits = "1 / (12 * rates.length)", ""
+        if self._footing.basis.fractional_ages != "udd":
+            exits = f"{self._ended(end)} - {self._ended(start)}"
+        if contract["claims_paid"] == "immediate":
+            # What the month's claims earn up to its end; by parts, unless they are spread evenly.
+            points = [(float(x), float(w)) for x, w in zip(*quadrature(4), strict=True)]
+            earns = {x: f"{w!r} * (1 + interest) ** {(1 - x) / 12!r}" for x, w in points}
+            share += f" * {added(earns.values())}"
+            if exits:
+                since = (
+                    f"{y} * ({self._ended(start + x / 12)} - {self._ended(start)})"
+                    for x, y in earns.items()
+                )
+                exits += f" + LN(1 + interest) / 12 * {added(since)}"
+        if exits:
+            share = f"IF(exits > {_NEGLIGIBLE}, ({exits}) / exits, {share})"
+        valued = f"{share} * (1 + interest) ** (rates.length - {paid})"
+        value = f"IF({m + 0.5} < 12 * rates.length, {valued}, 0)"
+        label = f"Month {m + 1}'s share of the claims, valued at the year's end"
+        self.sheet.define(f"month_{m}", label, value, "rate")
+        return f"month_{m}"
+
     def _claim_factor(self) -> str:
         """E (1+i)^(1−T) for the time T of payment, given an exit in the year."""
         contract, paid = self._contract, self._contract["claims_paid"]
+        if self._exits and (contract["term_months"] or contract["loan_rate"] is not None):
+            return added(map(self._month, range(12)))
         timed = paid in ("immediate", "end_of_period") and self._exits
         if self._footing.basis.fractional_ages == "udd" or not timed:
             return "even_claim_factor"
 
-        def ended(time: float) -> str:
-            return self._expected("exit", lambda x: str(1 - contract.states.in_force[x]), time)
+        ended = self._ended
 
         def grown(time: float) -> str:
             return f"(1 + interest) ** (1 - {fraction(time)})"
@@ -172,9 +228,7 @@ class YearSheet:
             value = added(f"{grown(b)} * ({ended(b)} - {ended(a)})" for a, b in periods)
         else:
             # By parts: F(1) + δ·∫ (1+i)^(1−u)·F(u) du, by Gauss and Legendre's rule.
-            from numpy.polynomial.legendre import leggauss
-
-            points = ((float(x + 1) / 2, float(w) / 2) for x, w in zip(*leggauss(20), strict=True))
+            points = ((float(x), float(w)) for x, w in zip(*quadrature(20), strict=True))
             integral = added(f"{w!r} * {grown(u)} * {ended(u)}" for u, w in points)
             value = f"(exits + LN(1 + interest) * {integral})"
         return f"IF(exits > {_NEGLIGIBLE}, {value} / exits, even_claim_factor)"
@@ -191,21 +245,23 @@ class YearSheet:
 
         weight, share = "0", usual(state)
         if contract["kind"] == "annuity":
-            weight = self._weight("annuity", usual, m)
+            weight = self._weight("annuity", usual)
         if contract["guarantee_term"]:
-            sure = self._weight("guaranteed", guaranteed, m)
+            sure = self._weight("guaranteed", guaranteed)
             weight = f"IF(rates.guaranteed == 1, {sure}, {weight})"
             share = f"IF(rates.guaranteed == 1, {guaranteed(state)}, {share})"
-        sheet.define("annuity", "The year's annuity, as if in advance", f"rates.annuity * {share}")
+        sheet.define("full_annuity", "A full year's annuity", f"rates.annuity * {share}")
+        label = "The year's annuity, as if in advance"
+        sheet.define("annuity", label, "full_annuity * rates.annuity_part")
         sheet.define("annuity_weight", "Instalments of 1 a year, valued at k", weight, "rate")
-        shifted = f"(PREVIOUS(annuity) - annuity) / {m}"
+        shifted = f"(PREVIOUS(full_annuity) - full_annuity) / {m}"
         shifted = shifted if contract["annuity_timing"] == "arrears" else "0"
         label = "Else due at k: the maturity sum, and what arrears add or hold back"
         sheet.define("due_at_k", label, f"rates.maturity + {shifted}")
         sheet.define(
             "benefits",
             "All benefits of the year, valued at k",
-            "claims_value + rates.annuity * annuity_weight + due_at_k",
+            "claims_value + rates.annuity * rates.annuity_part * annuity_weight + due_at_k",
         )
         in_force = "rates.guaranteed" if state == ENDED else "IF(k < n, 1, 0)"
         in_force = in_force if contract.departs("gamma_sum", "gamma_policy") else "0"
@@ -222,7 +278,7 @@ class YearSheet:
 
         sheet.define("pays", "", pays(self._state))
         label = "Premium instalments of 1 a year, valued at k"
-        sheet.define("premium_weight", label, self._weight("premium", pays, m), "rate")
+        sheet.define("premium_weight", label, self._weight("premium", pays), "rate")
         pattern = "rates.pattern"
         if contract["premium_pattern"] == "natural" and tariff:
             sheet.links["tariff"], pattern = tariff, "tariff.pattern"
@@ -235,7 +291,7 @@ class YearSheet:
         refundable = f"IF(AND(k + 1 >= premium_refund_from_year, k < {last}), 1, 0)"
         refundable = refundable if refunds else "0"
         sheet.define("refundable", "1 where death returns the premiums", refundable, "whole")
-        share = f"({self._weight('premium', pays, m, '1')} - (1 - exits)) / exits"
+        share = f"({self._weight('premium', pays, '1')} - (1 - exits)) / exits"
         share = f"IF(exits > {_NEGLIGIBLE}, {share}, 1)" if refunds and m > 1 else "1"
         sheet.define("paid_by_death", "Share of the year's premium paid by then", share, "rate")
         for part in ("pattern", "step"):
