@@ -53,7 +53,11 @@ def explain(
     if differences := [line for each in covers for line in each.differences()]:
         _disagree(differences, any(x.name == NAME for x in found.manifest.controls))
     elif format == "table":
-        which = "stored figures" if all(x.policy.is_alone for x in covers) else "figures of the workings"
+        which = (
+            "stored figures"
+            if all(x.policy.is_alone for x in covers)
+            else "figures of the workings"
+        )
         say(f"All {sum(x.figures for x in covers)} {which} agree with a separate calculation.")
 
 

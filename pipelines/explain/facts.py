@@ -1,4 +1,4 @@
-"""What the store holds on a cover beside its valuation: money owed, and another system's figures."""
+"""What the store holds beside a cover's valuation: money owed, and another system's figures."""
 
 from pipelines.explain.screen import money, print_blocks
 from pipelines.explain.stored import StoredPolicy
@@ -13,7 +13,9 @@ _OWED = ("premiums_receivable", "premiums_in_advance", "claims_outstanding", "la
 def facts(policy: StoredPolicy) -> list[Block]:
     """The blocks that have something to say."""
     stored, row = policy.stored, policy.contract.policy.row(0, named=True)
-    blocks: list[Block] = [("Owed, or charged late", ("Stored",), [(x, stored[x]) for x in _OWED if stored.get(x)])]
+    blocks: list[Block] = [
+        ("Owed, or charged late", ("Stored",), [(x, stored[x]) for x in _OWED if stored.get(x)])
+    ]
     compared: list[tuple[str | float, ...]] = []
     for name, column in FIGURES.items():
         ours, theirs = stored.get(name) or 0.0, row.get(column)
@@ -25,6 +27,8 @@ def facts(policy: StoredPolicy) -> list[Block]:
 
 def print_facts(policy: StoredPolicy) -> None:
     for title, headings, rows in facts(policy):
-        cells = [[x if isinstance(x, str) else money(policy.contract, x) for x in row] for row in rows]
+        cells = [
+            [x if isinstance(x, str) else money(policy.contract, x) for x in row] for row in rows
+        ]
         columns = zip((title, *headings), zip(*cells, strict=True), strict=True)
         print_blocks(list(columns), keys=1, words=True)

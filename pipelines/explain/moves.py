@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 
 from pipelines.explain.contract import Contract
 from pipelines.explain.screen import money, paragraph, print_blocks
@@ -24,7 +25,7 @@ class Moves:
         # Each stage with its first and last day. None follows an exit.
         ends = [*days[1:], *[contract.as_at] * (not course.history.exit)]
         self._spells = list(zip(stages, days, ends, strict=False))
-        self._events = list(zip(stages, stages[1:], strict=False))
+        self._events = list(pairwise(stages))
         self._earned = stages[0].cover.tariff.earned_rate
 
     def _time(self, stage: Stage, day: date) -> Time:
@@ -56,7 +57,10 @@ class Moves:
         kinds = [_kind(after) for _, after in self._events]
         for place, (stage, first, last) in enumerate(self._spells):
             yield f"after {kinds[place - 1]}" if place else "opening", self._moment(stage, first)
-            yield f"before {kinds[place]}" if place < len(kinds) else "closing", self._moment(stage, last)
+            yield (
+                f"before {kinds[place]}" if place < len(kinds) else "closing",
+                self._moment(stage, last),
+            )
 
     def _years(self) -> Iterator[Column]:
         left = self._course.history.exit
@@ -91,9 +95,11 @@ class Moves:
     def show(self) -> None:
         paragraph("reserve = (1-s)*V(k) + s*V(k+1) + N(s) - s*N, in the state of that day")
         _print("Policy time", list(self._moments()))
-        technical = self._contract.basis.interest
+        technical, earned = self._contract.basis.interest, self._earned
         paragraph("I(r) = r*V(k) + interest at r on the year's payments, to its end")
-        paragraph(f"i = {technical:.10g} is the technical rate, and i' = {self._earned:.10g} the earned one")
+        paragraph(
+            f"i = {technical:.10g} is the technical rate, and i' = {earned:.10g} the earned one"
+        )
         _print("Policy years in the period", list(self._years()))
         if strains := list(self._strains()):
             paragraph(

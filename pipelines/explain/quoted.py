@@ -22,7 +22,10 @@ from valuation.validation.policies import Checked, check_policies
 
 NO_PRODUCT = "(none)"
 # What happened to a cover is checked against its last terms alone.
-_EVENTS = {name for name, term in TERMS.items() if term.role == "event"} - {"issue_date", "altered_on"}
+_EVENTS = {name for name, term in TERMS.items() if term.role == "event"} - {
+    "issue_date",
+    "altered_on",
+}
 _SAME_TERM = {"term": "term_months", "premium_term": "premium_term_months"}
 _SAME_TERM |= {months: years for years, months in _SAME_TERM.items()}
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -49,7 +52,9 @@ def quoted_contract(
         day, ends = changed["altered_on"], Contract(before.policies, assumptions, date.max).terms
         assert isinstance(day, date)
         if day <= terms.get("altered_on", terms["issue_date"]):
-            raise InputError(f"altered_on={day}: expected a day after issue and earlier alterations")
+            raise InputError(
+                f"altered_on={day}: expected a day after issue and earlier alterations"
+            )
         if ends.time(day - timedelta(days=1), ends["term"]).over:
             raise InputError(f"altered_on={day}: the contract has ended by then")
         if day > terms.get("exit_date", day):
@@ -109,7 +114,9 @@ def _given(arguments: Sequence[str], edition: int) -> dict[str, TermValue]:
         elif TERMS[name].edition > edition:
             faults.append(f"{name} needs edition = {TERMS[name].edition} in the run file")
         elif name == "earlier_terms":
-            faults.append("earlier_terms: give the terms as issued, then altered_on and the new ones")
+            faults.append(
+                "earlier_terms: give the terms as issued, then altered_on and the new ones"
+            )
         elif name in seen:
             faults.append(f"{name} is given twice")
         elif text:

@@ -38,7 +38,9 @@ def yearly_rows(contract: Contract) -> pl.DataFrame:
 def _reserves_by_state(contract: Contract, years: int) -> list[pl.Series]:
     """The net reserve of every state, on the terms of each year. These are forward sums."""
     stages = contract.course(contract.as_at).stages
-    passed = (sum(contract.months(x.day) // 12 <= k for x in contract.changes) for k in range(years))
+    passed = (
+        sum(contract.months(x.day) // 12 <= k for x in contract.changes) for k in range(years)
+    )
     reserves = [stages[last].cover.net.on_anniversary(k) for k, last in enumerate(passed)]
     return [
         pl.Series(f"reserve_{state.name}", [contract["count"] * x.item(j) for x in reserves])

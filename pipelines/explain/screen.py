@@ -90,9 +90,12 @@ def print_alterations(contract: Contract, opening: date) -> None:
         for heading, cover in (("Before", before.cover), ("After", after.cover)):
             tariff, terms = cover.tariff, cover.policy
             time = terms.time(after.event.effective, terms["term"])
-            k = terms.time(after.event.day if terms is new else after.event.effective, terms["term"]).k
+            k = terms.time(
+                after.event.day if terms is new else after.event.effective, terms["term"]
+            ).k
             amounts = {
-                f"yearly {name} premium": cover.paying * tariff.yearly_premium(level, k, after.state)
+                f"yearly {name} premium": cover.paying
+                * tariff.yearly_premium(level, k, after.state)
                 for name, level in (("net", tariff.net_level), ("gross", tariff.gross_level))
                 if name == "net" or contract.has_costs
             }
@@ -155,7 +158,10 @@ def _remarks(contract: Contract) -> Iterator[str]:
         yield "q is the chance of leaving by any cause."
     for change in contract.changes:
         k = contract.months(change.day) // 12
-        words = {"death": f"{change.after.words}, after the death on", "move": f"{change.after.words}, since"}
+        words = {
+            "death": f"{change.after.words}, after the death on",
+            "move": f"{change.after.words}, since",
+        }
         words |= {"paid-up": "paid-up, since", "alteration": "the terms of"}
         yield f"From row {k} on: {words[change.kind]} {change.day}."
     if left := contract.exit:

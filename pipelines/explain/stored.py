@@ -94,8 +94,9 @@ def _with_results(
         return [row for row in view.iter_rows(named=True) if (row.get("cover") or "") == cover]
 
     if len(found := own(results)) != 1:
+        name = contract["policy_id"]
         raise DamagedStoreError(
-            f'run {run.run_id} is damaged: it has {len(found)} results for "{contract["policy_id"]}"'
+            f'run {run.run_id} is damaged: it has {len(found)} results for "{name}"'
         )
     result = stored = found[0]
     is_foreign = contract["currency"] not in (None, run.manifest.currency)

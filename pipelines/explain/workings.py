@@ -92,7 +92,7 @@ _BOOKED = {
 
 
 def print_explanation(policy: StoredPolicy, rows: pl.DataFrame, model: Model | None) -> None:
-    """The steps come from a separate calculation, and the figures that they lead to from the store."""
+    """The steps come from a separate calculation, and the figures they lead to from the store."""
     contract, manifest, result = policy.contract, policy.run.manifest, policy.result
     currency = f", in {policy.currency}" if policy.currency else ""
     cover = f", cover {policy.cover}" if policy.cover else ""
@@ -181,7 +181,9 @@ def _source(policy: StoredPolicy) -> str:
 def _print_stored(policy: StoredPolicy, title: str, notes: Mapping[str, str]) -> None:
     amounts = [money(policy.contract, policy.result[name]) for name in notes]
     how = [("How", list(notes.values()))] if any(notes.values()) else []
-    print_blocks([(title, list(notes)), *how, (_source(policy), amounts)], keys=1 + len(how), words=True)
+    print_blocks(
+        [(title, list(notes)), *how, (_source(policy), amounts)], keys=1 + len(how), words=True
+    )
 
 
 def _print_identity(policy: StoredPolicy, title: str, identity: Mapping[str, int]) -> None:

@@ -82,7 +82,11 @@ class _Valuation:
         on_tariff = cover.paying and not self.policy.charges_office_premium
         charged = self._charged(state) if status == "in_force" and on_tariff else None
         by_cause = {cause: by_cause.get(cause, {}) for cause in self.tariff.on.basis.split_by()}
-        name = self.tariff.states[state].name if self.stays and self.tariff.on.basis.transitions else ""
+        name = (
+            self.tariff.states[state].name
+            if self.stays and self.tariff.on.basis.transitions
+            else ""
+        )
         return Recalculated(facts, figures, by_cause, charged, self._size(state, figures), name)
 
     def _at_issue(self) -> Figures:

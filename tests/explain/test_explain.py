@@ -138,15 +138,14 @@ def test_an_earlier_run_is_explained_on_its_own_terms(lifeval, tmp_path):
 
 
 def test_a_stored_figure_that_is_wrong_is_pointed_out(explain, monkeypatch):
-    find_policy = stored.find_policy
+    find_covers = stored.find_covers
 
     def wrongly(*arguments):
-        policy = find_policy(*arguments)
-        return replace(
-            policy, result=policy.result | {"gain_risk": policy.result["gain_risk"] + 0.001}
-        )
+        (policy,) = find_covers(*arguments)
+        result = policy.result | {"gain_risk": policy.result["gain_risk"] + 0.001}
+        return [replace(policy, result=result)]
 
-    monkeypatch.setattr(stored, "find_policy", wrongly)
+    monkeypatch.setattr(stored, "find_covers", wrongly)
     outcome = explain("007")
     assert outcome.status == 1
     assert "gain_risk is stored as" in outcome.err

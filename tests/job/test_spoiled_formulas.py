@@ -14,6 +14,7 @@ FORMULAS = [
     if function.__module__ == formulas.__name__ and not name.startswith("_")
 ]
 RUN_FILE = """
+edition = 2
 valuation_date = 2025-12-31
 earned_rate = 0.04
 actual_expenses = 90
@@ -47,6 +48,10 @@ USES = {
     "preliminary_term_rise": ({"reserve_method": "full_preliminary_term"}, ""),
     "charged_premium": ({"office_premium": 9000, "policy_fee": 30}, ""),
     "surrender_gain": ({"exit_date": "2025-06-15", "exit_cause": "lapse"}, ""),
+    "short_year_rate": ({"term": "", "term_months": 46}, ""),
+    "loan_balance loan_repaid": ({"kind": "term", "loan_rate": 0.05} | DIES, ""),
+    "gross_from_office": ({"office_premium": 9000, "gross_premium_from": "office"}, ""),
+    "premium_that_keeps_reserve": ({"altered_on": "2024-09-10", "sum_assured": 150_000}, ""),
     "transition_interest": (
         {"entry_age_2": 58, "life_status": "last_survivor", "death_date_1": "2025-06-15"},
         "",
@@ -56,8 +61,9 @@ CASES = {name: case for names, case in USES.items() for name in names.split()}
 
 
 def run(folder, terms, basis):
-    policy = {"policy_id": "A", "product": "P", "sum_assured": 100_000} | PLAIN | terms
-    lines = [",".join(policy), ",".join(map(str, policy.values()))]
+    plain = {"policy_id": "A", "product": "P", "sum_assured": 100_000} | PLAIN
+    rows = [plain | {"altered_on": ""}] * ("altered_on" in terms) + [plain | terms]
+    lines = [",".join(rows[0]), *(",".join(map(str, row.values())) for row in rows)]
     (folder / "policies.csv").write_text("\n".join(lines))
     (folder / "run.toml").write_text(RUN_FILE.format(basis=basis))
     return execute(["run", str(folder / "run.toml"), "--direct", "--store", str(folder / "store")])

@@ -72,6 +72,7 @@ def build_model(policy: StoredPolicy, rows: pl.DataFrame) -> Model:
     size = max(
         contract["exit_amount"] or 0.0,
         abs(policy.result["expenses"]),
+        abs(policy.result["net_single_premium"]) / max(contract["count"], 1),
         *(abs(x) for each in sheets.values() for name in amounts for x in each.tariff.values(name)),
     )
     check = _check(book, policy, figures.sheet, size)

@@ -129,7 +129,8 @@ def _interest(contract: Contract, k: int, rate: str) -> str:
         return rate if (length, len(months)) == (12, 1) else f"({growth} / {len(months)} - 1)"
 
     ends = [terms.in_months(name) for name in ("premium_term", "term")]
-    premiums = due_months(contract["premium_frequency"], k, min(filter(None, ends), default=None))
+    until = min((end for end in ends if end and end > 12 * k), default=None)
+    premiums = due_months(contract["premium_frequency"], k, until)
     annuities = due_months(contract["annuity_frequency"], k, ends[1])
     return (
         f"{on(range(1))} * ({{0}}_now - {{0}}_at_k) + {{0}}_premium * {on(premiums)}"

@@ -12,8 +12,14 @@ from schemas.basis import Basis
 from schemas.terms import MAX_AMOUNT, TERMS
 
 _YEARS = ("deferment", "premium_term", "guarantee_term", "premium_refund_from_year")
-_FIXED = (*_YEARS, "premium_refund_until_year", "zillmer_spread_years", "issue_date")
-_FIXED += ("term_months", "premium_term_months")
+_FIXED = (
+    *_YEARS,
+    "premium_refund_until_year",
+    "zillmer_spread_years",
+    "issue_date",
+    "term_months",
+    "premium_term_months",
+)
 _OFFICE = ("policy_fee", "premium_tax", "office_premium")
 # Other lines have the names of these terms.
 _RENAMED = {"count": "policies"}
