@@ -124,6 +124,14 @@ def real_policy(rng):
     return with_history(rng, terms)
 
 
+def altered_policy(rng):
+    """On few bases and one life, which the engine solves together and so values quickly."""
+    while "entry_age_2" in (terms := drawn.policy(rng)) or terms["basis"] not in ("b", "causes"):
+        pass
+    terms |= {"reserve_basis": terms.get("reserve_basis") and terms["basis"]}
+    return _alter(rng, with_history(rng, terms))
+
+
 def sickness_policy(rng):
     terms = drawn.contract(rng) | {"guarantee_term": None, "entry_age": rng.randint(25, 85)}
     terms["issue_date"] = date(2026, 1, 1) - timedelta(days=rng.randint(0, 370 * terms["term"]))
