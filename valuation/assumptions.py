@@ -46,5 +46,8 @@ class Assumptions:
         return cls(*tariff, run.currency, rates, run.profit_sharing or {})
 
     def bases_with_decrements(self) -> list[str]:
-        """The names of the bases that have causes of exit beside death."""
-        return [name for name, basis in self.bases.items() if basis.decrements]
+        """The names of the bases whose risk is split: by several causes, or by transition."""
+        return [name for name, basis in self.bases.items() if basis.split_by()]
+
+    def bases_with_transitions(self) -> list[str]:
+        return [name for name, basis in self.bases.items() if basis.transitions]

@@ -68,6 +68,21 @@ def dependent_rate_if_uniform(own: Expr, others: Sequence[Expr]) -> Expr:
     return own * total(s * ((-1) ** d / (d + 1)) for d, s in enumerate(symmetric_sums(others)))
 
 
+def taken_by_other_causes(exits: Expr, deaths: Expr) -> Expr:
+    """On several lives, the share of those whom death spares that leave: (q − d)/(1 − d)."""
+    return only(deaths < 1, ratio(exits - deaths, 1 - deaths).clip(0.0, 1.0))
+
+
+def constant_intensity(rate: float) -> float:
+    """μ = −ln(1 − r), for a yearly rate below 1."""
+    return -math.log1p(-rate)
+
+
+def rated_intensity(force: float, deaths_so_far: float, rating: float) -> float:
+    """The intensity that gives c·ᵤq for a law's ᵤq: c·μ·ᵤp/(1 − c·ᵤq)."""
+    return rating * force * (1 - deaths_so_far) / max(1 - rating * deaths_so_far, 1e-16)
+
+
 def uniform_survival(q: Expr, u: float) -> Expr:
     """ᵤp = 1 − u·q."""
     return 1 - u * q
@@ -170,6 +185,11 @@ def yearly_variance(outcomes: Sequence[tuple[Expr, Expr]], p: Expr) -> Expr:
     """Hattendorff: Σ q_j·R_j² − (Σ q_j·R_j)², taken about the mean so that it stays positive."""
     mean = total(q * risk for q, risk in outcomes)
     return total([*(q * (risk - mean) * (risk - mean) for q, risk in outcomes), p * mean * mean])
+
+
+def chain_variance(pairs: Iterable[tuple[Expr, Expr, Expr]]) -> Expr:
+    """Hattendorff where a year can have n_t transitions t: ΣΣ Cov(n_t, n_u)·R_t·R_u."""
+    return total(covariance * one * other for covariance, one, other in pairs).clip(lower_bound=0.0)
 
 
 # Between anniversaries

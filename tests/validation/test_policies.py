@@ -69,7 +69,6 @@ FAULTS = [
     ({"basis": "too many"}, "basis", "add up to more than 1 at age 40"),
     ({"basis": "causes", "benefit_by_cause": {"c": 2}}, "benefit_by_cause", 'no cause "c"'),
     ({"basis": "causes", "reserve_basis": "b"}, "reserve_basis", "same causes"),
-    (TWO | {"basis": "causes"}, "basis", "single lives only"),
     ({"life_status": "last_survivor"}, "life_status", "needs at least 2 lives"),
     (TWO | {"life_status": "3"}, "life_status", "needs at least 3 lives, but the policy has 2"),
     ({"entry_age_3": 40}, "entry_age_2", "required"),

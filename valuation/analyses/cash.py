@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from valuation.analyses.chain_ahead import ChainAhead
 from valuation.analyses.in_force import Chances, YearAhead
 from valuation.engine.solver import at_level
 from valuation.frames import column, total
@@ -31,21 +32,20 @@ def expected(chances: Chances, values: Mapping[str, pl.Series]) -> pl.Series:
 
 def whole_year(year: YearAhead, chances: Chances) -> Flows:
     """From the chances at the anniversary; these are the payments that the reserve counts."""
-    claim, valued = _claim(year)
 
     def of_state(state: str) -> Flows:
-        own, exits = year.figures[state], pl.col("q_exit")
+        own, (claims, valued) = year.figures[state], year.claims_in_year(state)
         found = {
             "premiums": at_level(own, "premiums", ".expected"),
             "pattern": pl.col("premiums.expected"),
             "benefits": total(
                 [
                     *(column(own, f"benefits.{x}") for x in ("anniversary", "expected")),
-                    exits * claim,
+                    pl.lit(claims),
                 ]
             ),
             "premium_value": at_level(own, "premiums", ".due"),
-            "benefit_value": pl.col("benefits.due") + pl.col("v") * exits * valued,
+            "benefit_value": pl.col("benefits.due") + pl.col("v") * valued,
         }
         return own.select(**found).to_dict()
 
@@ -62,7 +62,10 @@ def instalments_after(year: YearAhead, rows: pl.DataFrame, time: Time) -> pl.Dat
     With L lives a state's chance is a polynomial of degree L in time. So its sum over the dates of
     the instalments is a weighted sum over L + 1 evenly spaced times, by Lagrange's formula.
     """
-    since, lives = rows[f"{time.prefix}.s"], len(year.states.lives)
+    since, lives = rows[f"{time.prefix}.s"], len(year.states.lives | year.states.others)
+    if isinstance(year, ChainAhead):
+        shares = {name: time(name) for name in _SHARES.values()}
+        return rows.select(*FREQUENCIES.values(), since=since, **shares)
     weights, nodes, months = {"since": since.to_numpy()}, range(lives + 1), np.arange(12)
 
     def upright(values: pl.Series) -> NDArray[np.float64]:
@@ -89,16 +92,18 @@ def instalments_after(year: YearAhead, rows: pl.DataFrame, time: Time) -> pl.Dat
 
 def rest_of_year(year: YearAhead, chances: Chances, instalments: pl.DataFrame) -> Flows:
     """The claims and instalments that are still to come, from the chances at `since`."""
-    since, lives = instalments["since"], len(year.states.lives)
-    at_end, exits = year.advance(chances, since, 1.0)
-    claims, valued = (exits * amount for amount in _claim(year))
+    since, lives = instalments["since"], len(year.states.lives | year.states.others)
+    claims, valued = year.claims_after(chances, since)
     flows = dict.fromkeys(("premiums", "pattern", "premium_value"), claims * 0)
     flows["benefits"] = claims
     flows["benefit_value"] = valued * year.own["v"]
     if instalments.width == 1:
         return flows
-    inner = (year.advance(chances, since, since + (1 - since) * n / lives) for n in range(1, lives))
-    for node, then in enumerate([chances, *(later for later, _ in inner), at_end]):
+    if isinstance(year, ChainAhead):
+        return _with_chain_instalments(flows, year, chances, instalments)
+    times: list[pl.Series | float] = [since + (1 - since) * n / lives for n in range(1, lives)]
+    later = (year.chances_at(chances, since, until) for until in [*times, 1.0])
+    for node, then in enumerate([chances, *later]):
         for flow, amount, weight in (
             ("premiums", "premium", "premiums"),
             ("pattern", "premiums.premium_frequency", "premiums"),
@@ -114,9 +119,16 @@ def rest_of_year(year: YearAhead, chances: Chances, instalments: pl.DataFrame) -
     return flows
 
 
-def _claim(year: YearAhead) -> tuple[pl.Series, pl.Series]:
-    """What an exit pays on average over its causes: at face value, and at the year's end."""
-    face, valued = (
-        year.of(total(year.share(way) * year.claim(way)[j] for way in year.exits)) for j in (0, 1)
-    )
-    return face, valued
+def _with_chain_instalments(
+    flows: Flows, year: ChainAhead, chances: Chances, dates: pl.DataFrame
+) -> Flows:
+    premiums, annuities = (dates.select(FREQUENCIES[kind], _SHARES[kind]) for kind in FREQUENCIES)
+    paid, value = year.instalments(chances, dates["since"], "premium", premiums)
+    for flow, amount in (("premiums", "premium"), ("pattern", "premiums.premium_frequency")):
+        flows[flow] = paid * year.yearly("premium", amount)
+    flows["premium_value"] = value * year.yearly("premium", "premium")
+    paid, value = year.instalments(chances, dates["since"], "annuity", annuities)
+    annuity = year.yearly("annuity", "benefits.annuity_frequency")
+    flows["benefits"] = flows["benefits"] + paid * annuity
+    flows["benefit_value"] = flows["benefit_value"] + value * annuity
+    return flows

@@ -16,8 +16,9 @@ from valuation.engine.solver import Solution, at_level, solve
 from valuation.frames import computed, ratio, terms_only, total, with_defaults
 from valuation.keys import distinct
 from valuation.model.events import END, dates_of, with_exits
-from valuation.model.probabilities import claim_factor, q
+from valuation.model.probabilities import claim_factor, on_arrival, q
 from valuation.model.states import GUARANTEED, SURRENDER, State, Transition
+from valuation.model.years import PolicyYears
 
 # By state, for each row: the probability of being in it.
 Chances = dict[str, pl.Series]
@@ -94,7 +95,7 @@ class YearAhead:
         self.states, self.state = solution.model.states, state
         row = solution.years.row(cell, k)
         read = pl.selectors.matches(f"^({'|'.join([_ALWAYS_READ, *columns])})$")
-        reach = [each.name for each in self.states.all if each.alive <= state.alive]
+        reach = [each.name for each in self.states.within_reach(state)]
         self.figures = {name: solution.by_state[name].select(read)[row] for name in reach}
         self.own = self.figures[state.name]
         self.exits = [way for way in self.states.transitions(state) if way.is_exit]
@@ -111,14 +112,62 @@ class YearAhead:
         """This exit's share of the year's exits."""
         return ratio(q(way), pl.col("q_exit")).fill_nan(0) if self.exits[1:] else pl.lit(1.0)
 
-    def claim(self, way: Transition) -> tuple[pl.Expr, pl.Expr]:
+    def claim(self, way: Transition, state: str | None = None) -> tuple[pl.Expr, pl.Expr]:
         """What an exit pays for a unit, on average over the year: at face value, and at its end."""
         if way.cause == SURRENDER and self.states.surrenders:
             return (pl.col("surrender_share") * pl.col("reserve_next"),) * 2
-        name = f"benefits@{way.name}"
-        benefits = [pl.col(name)] * (name in self.own)
-        valued = total([*benefits, at_level(self.own, "refunds", f"@{way.name}")])
+        name, own = f"benefits@{way.name}", self.figures[state or self.state.name]
+        benefits = [pl.col(name)] * (name in own)
+        valued = total([*benefits, at_level(own, "refunds", f"@{way.name}")])
         return ratio(valued, claim_factor(way)), valued
+
+    def claims_in_year(self, state: str) -> tuple[pl.Series, pl.Series]:
+        """The expected claims of a year begun in this state: at face value, and at its end."""
+        face, valued = self._mean_claim(state)
+        exits = self.figures[state]["q_exit"]
+        return exits * face, exits * valued
+
+    def claims_after(self, chances: Chances, since: pl.Series) -> tuple[pl.Series, pl.Series]:
+        """The same for the rest of the year, from the chances at `since`."""
+        face = valued = pl.zeros(self.own.height, eager=True)
+        for state, own in self._apart(chances).items():
+            exits, claim = self.advance(own, since, 1.0)[1], self._mean_claim(state)
+            face, valued = face + exits * claim[0], valued + exits * claim[1]
+        return face, valued
+
+    def _mean_claim(self, state: str) -> tuple[pl.Series, pl.Series]:
+        """What an exit pays on average over its causes."""
+        ways = self.exits if state != GUARANTEED else []
+        face, valued = (
+            total(self.share(x) * self.claim(x, state)[j] for x in ways) for j in (0, 1)
+        )
+        return self.of(face, state), self.of(valued, state)
+
+    def _apart(self, chances: Chances) -> dict[str, Chances]:
+        """On several lives the causes share the exits differently in each state."""
+        if not self.states.others:
+            return {self.state.name: chances}
+        return {state: {state: chance} for state, chance in chances.items()}
+
+    def chances_at(
+        self, chances: Chances, since: pl.Series | float, until: pl.Series | float
+    ) -> Chances:
+        """The chances at a later time of the year."""
+        return self.advance(chances, since, until)[0]
+
+    def on_anniversaries(self, ahead: PolicyYears, seeds: Chances) -> Chances:
+        """The chances at the start of each row's year, from those at the first anniversary."""
+        first = (ahead.k == 0).cast(pl.Float64)
+        chances: Chances = {}
+        for state, figures in self.figures.items():
+            seed = seeds[state].gather(ahead.cell) * first
+            inflow = seed * figures["p"]
+            for source, chance in chances.items():
+                for way in self.states.transitions(self.states[source]):
+                    if way.target == state:
+                        inflow += chance * self.of(on_arrival(way, q(way)), source)
+            chances[state] = ahead.forward(inflow, figures["p"]) + seed
+        return chances
 
     def advance(
         self, chances: Chances, since: pl.Series | float, until: pl.Series | float
@@ -127,21 +176,33 @@ class YearAhead:
 
         Lives are independent, and each one's exits are uniform over the year.
         """
-        alive = {self.states[x].alive: chance for x, chance in chances.items() if x != GUARANTEED}
-        nothing = pl.zeros(self.own.height, eager=True)
-        for life in sorted(self.state.alive):
-            rate = self.own[f"leave.{life}"]
+        later: Chances = {}
+        exits = nothing = pl.zeros(self.own.height, eager=True)
+        for state, own in self._apart(chances).items():
+            found, gone = self._advance(state, own, since, until)
+            later |= {x: later[x] + chance if x in later else chance for x, chance in found.items()}
+            exits = exits + gone
+        return {name: later.get(name, nothing) for name in self.figures}, exits
+
+    def _advance(
+        self, first: str, chances: Chances, since: pl.Series | float, until: pl.Series | float
+    ) -> tuple[Chances, pl.Series]:
+        others, nothing = self.states.others, pl.zeros(self.own.height, eager=True)
+        alive = {self.states[x].alive | others: p for x, p in chances.items() if x != GUARANTEED}
+        for life in sorted(self.state.alive | others):
+            rate = self.figures[first][f"leave.{life}"]
             # 0/0 is at the very end of a year in which death was certain.
             leaves = ((rate * (until - since)).clip(0) / (1 - rate * since)).fill_nan(0)
             for group in [group for group in alive if life in group]:
                 gone, left = alive[group] * leaves, group - {life}
                 alive[group] = alive[group] - gone
                 alive[left] = alive[left] + gone if left in alive else gone
-        states = {group: self.states.of_survivors(group) for group in alive}
+        states = {x: self.states.of_survivors(x - others) if others <= x else None for x in alive}
         exits = sum((alive[group] for group, state in states.items() if not state), nothing)
         later = {state.name: alive[group] for group, state in states.items() if state}
         if self.states.guaranteed:
-            shares = total(self.share(way) for way in self.exits if way.target)
+            shares = total(self.share(x) for x in self.exits if x.target and first != GUARANTEED)
             begun = self.own["deferment"] <= self.own["k"]
-            later[GUARANTEED] = chances.get(GUARANTEED, nothing) + exits * begun * self.of(shares)
+            arrived = exits * begun * self.of(shares, first)
+            later[GUARANTEED] = chances.get(GUARANTEED, nothing) + arrived
         return later, exits

@@ -11,14 +11,15 @@ import polars as pl
 
 from schemas.analyses import VIEWS
 from valuation.analyses import cash
+from valuation.analyses.chain_ahead import ChainAhead
 from valuation.analyses.in_force import Chances, InForce, YearAhead
 from valuation.analyses.sums import sum_by
 from valuation.engine.reserve_year import ReserveYear
 from valuation.engine.solver import Solution
 from valuation.frames import column
+from valuation.model.chain import Chain
 from valuation.model.dates import Time, has_odd_months, month_fraction, months_between
 from valuation.model.events import END, ISSUE
-from valuation.model.probabilities import on_arrival, q
 from valuation.model.states import State
 from valuation.model.years import PolicyYears
 
@@ -99,7 +100,8 @@ def _project(
     solution: Solution, state: State, cohorts: pl.DataFrame, day: date
 ) -> Iterator[pl.DataFrame]:
     """Rows to add up by product and year: the current policy year, then all the later ones."""
-    year = YearAhead(solution, state, cohorts["cell"], cohorts["_end.k"], *_READ)
+    year_ahead = ChainAhead if isinstance(solution.model.states, Chain) else YearAhead
+    year = year_ahead(solution, state, cohorts["cell"], cohorts["_end.k"], *_READ)
     now, s = year.certain(), cohorts["_end.s"]
     passed = pl.date("year", 12, 31) <= day
     cut = {x: pl.when(passed).then(END(x)).otherwise(_YEAR_END(x)) for x in _TIMES}
@@ -111,14 +113,14 @@ def _project(
     before, after = _by_calendar_year(year, rows, instalments, now, s, whole)
     yield from (before.filter(~passed), after)
 
-    ahead, seeds = PolicyYears(cohorts["left"]), year.advance(now, s, 1.0)[0]
+    ahead, seeds = PolicyYears(cohorts["left"]), year.chances_at(now, s, 1.0)
     odd, years = has_odd_months(cohorts), ahead.k + 1
     kept = ["product", "year", "size", "loading", "cell", "_end.k", "_end.s", "_end.length"]
     kept += ["_month", "_fraction", *_MONTHS, *cash.FREQUENCIES.values()] * odd
     rows = cohorts.select(*kept, "_goes_on", *map(_YEAR_END, _TIMES))[ahead.cell]
     rows = rows.with_columns(year=rows["year"] + years, ahead=years - END("s") * END("length"))
     k = rows["_end.k"] + years
-    earlier, year = year, YearAhead(solution, state, rows["cell"], k, *_READ)
+    earlier, year = year, year_ahead(solution, state, rows["cell"], k, *_READ)
     if odd:
         # The last row holds what is due at the end, which comes before the next anniversary.
         short = (12 * k - pl.col("term_months")).clip(0).fill_null(0)
@@ -128,24 +130,9 @@ def _project(
         instalments = cash.instalments_after(year, rows, _YEAR_END)
     else:
         instalments = cash.instalments_after(earlier, cohorts, _YEAR_END)[ahead.cell]
-    chances = _on_anniversaries(year, ahead, seeds)
+    chances = year.on_anniversaries(ahead, seeds)
     whole = cash.whole_year(year, chances)
     yield from _by_calendar_year(year, rows, instalments, chances, 0.0, whole)
-
-
-def _on_anniversaries(year: YearAhead, ahead: PolicyYears, seeds: Chances) -> Chances:
-    """The chances at the start of each row's year, from those at the first anniversary."""
-    first = (ahead.k == 0).cast(pl.Float64)
-    chances: Chances = {}
-    for state, figures in year.figures.items():
-        seed = seeds[state].gather(ahead.cell) * first
-        inflow = seed * figures["p"]
-        for source, chance in chances.items():
-            for way in year.states.transitions(year.states[source]):
-                if way.target == state:
-                    inflow += chance * year.of(on_arrival(way, q(way)), source)
-        chances[state] = ahead.forward(inflow, figures["p"]) + seed
-    return chances
 
 
 def _by_calendar_year(
@@ -157,7 +144,7 @@ def _by_calendar_year(
     whole: cash.Flows,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The flows from `since` to 31 December with the reserve then, and the flows after it."""
-    then = year.advance(chances, since, rows["_year_end.s"])[0]
+    then = year.chances_at(chances, since, rows["_year_end.s"])
     later = cash.rest_of_year(year, then, instalments)
     time = rows.select(map(_YEAR_END, _TIMES))
 

@@ -68,20 +68,26 @@ def value_policies(
     assumptions: Assumptions,
     period: Period,
     expense_per_policy: Mapping[str, float] | None = None,
+    until: pl.Series | None = None,
 ) -> Valued:
-    """The results of checked policies. None depends on the other policies of the batch."""
+    """The results of checked policies. None depends on the other policies of the batch.
+
+    `until` ends each policy's period on an earlier day of its own; only the flows are then of use.
+    """
     if policies.is_empty():
         views = (POLICY_RESULTS, CAUSE_RESULTS, PREMIUM_DIFFERENCES)
         of_policies, of_causes, of_premiums = (schema(view).to_frame() for view in views)
         return Valued(of_policies, of_causes, of_premiums, {}, pl.Series(dtype=pl.Float64))
     present = terms_only(policies, assumptions.edition)
-    terms = with_defaults(present)
+    terms = with_defaults(present).with_columns(_until=period.closing if until is None else until)
+    chains = assumptions.bases_with_transitions()
+    state = ["state"] if chains and terms["basis"].is_in(chains).any() else []
     figures, causes, differences, residuals = [], [], [], []
     for group in _groups(terms.with_row_index("row"), assumptions):
         found = _valued(group, assumptions, period, expense_per_policy or {})
         causes.append(_by_cause(found, assumptions))
         differences.append(_premium_differences(group, found))
-        figures.append(found.select("row", *_FIGURES, "opening_unearned"))
+        figures.append(found.select("row", *_FIGURES, "opening_unearned", *state))
         residuals.append(found.select("row", *_CHECKS))
         del found
     cover = [pl.col("cover").cast(pl.String).fill_null("")] * ("cover" in present)
@@ -95,6 +101,7 @@ def value_policies(
 
     ordered = in_order(figures)
     of_policies = in_view(names.hstack(ordered), POLICY_RESULTS)
+    of_policies = of_policies.hstack([ordered[x].cast(pl.String).fill_null("") for x in state])
     if uses(terms, "paid_to_date"):
         of_policies = of_policies.hstack(premiums_unsettled(terms, assumptions, period))
 
@@ -140,16 +147,19 @@ def _valued(
     policies: pl.DataFrame, assumptions: Assumptions, period: Period, expenses: Mapping[str, float]
 ) -> pl.DataFrame:
     """Every figure of each policy, with `<name>.<cause>` for each of several causes."""
-    rows = phases_of(with_exits(policies, assumptions, *dates_of(period)), assumptions)
+    days = dates_of(period)[0], pl.col("_until")
+    rows = phases_of(with_exits(policies, assumptions, *days), assumptions)
     bases = (assumptions.bases[name] for name in policies["basis"].unique())
-    causes = sorted({cause for basis in bases if basis.decrements for cause in basis.causes()})
+    causes = sorted({cause for basis in bases for cause in basis.split_by()})
+    chains = assumptions.bases_with_transitions()
+    rows = rows.with_columns(_on_chain=pl.col("basis").is_in(chains) if chains else False)
     touched = years_touched(rows)
     years = {x: Wanted(k, results.columns_read(x, causes)) for x, k in touched.items()}
     rows = rows.hstack(interest_rates(rows, touched, assumptions))
     borne = per_distinct(rows.select("product"), lambda x: [expenses.get(x, 0.0)], _EXPENSES)
     priced = price(rows.hstack(borne), years, assumptions, checked=True)
     frame, booked = results.with_accounts(priced)
-    flows = results.net_flows(priced) | results.booked_flows(priced, booked)
+    flows = results.net_flows(priced, causes) | results.booked_flows(priced, booked)
     for cause in causes:
         flows |= {f"{name}.{cause}": x for name, x in results.cause_flows(priced, cause).items()}
     figures = flows | results.closing_values(priced)
@@ -175,7 +185,7 @@ def _valued(
 def _descriptions(priced: Priced, period: Period) -> results.Results:
     unissued = pl.col("issue_date") > period.closing
     died = pl.col("_guaranteed_on")
-    has_maturity = (pl.col("kind") != "annuity") & (priced.net["last"].later > 0)
+    has_maturity = ~pl.col("kind").is_in(["annuity", "term"]) & (priced.net["last"].later > 0)
 
     def named(status: str) -> pl.Expr:
         return pl.lit(status, pl.Categorical)
@@ -195,8 +205,10 @@ def _descriptions(priced: Priced, period: Period) -> results.Results:
         .then(named("matured"))
         .otherwise(named("expired"))
     )
+    left_to = pl.when(pl.col("_exit").is_not_null()).then("_exit_to")
     return {
         "status": status,
+        "state": pl.when("_on_chain").then(pl.coalesce(left_to, pl.when(ACTIVE).then("_state"))),
         "policy_year": (END("k") + END("begun")).cast(pl.Int32),
         "age": (pl.col("entry_age") + END("k")).cast(pl.Int32),
         "new_business": ~unissued & (pl.col("issue_date") > period.opening),
@@ -228,11 +240,11 @@ def _by_cause(found: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     figures = dict(list(schema(CAUSE_RESULTS).items())[3:])
     parts = [pl.DataFrame(schema={"row": pl.UInt32, "cause": pl.String, **figures})]
     for name, basis in assumptions.bases.items():
-        if basis.decrements and (found["basis"] == name).any():
+        if basis.split_by() and (found["basis"] == name).any():
             rows = found.select("row", "basis", r"^.*\..*$").filter(basis=name)
             parts += [
                 rows.select("row", cause=pl.lit(cause), **{x: f"{x}.{cause}" for x in figures})
-                for cause in basis.causes()
+                for cause in basis.split_by()
             ]
     return pl.concat(parts)
 

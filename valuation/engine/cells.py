@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -10,11 +10,15 @@ from schemas.terms import TERMS
 from valuation.assumptions import Assumptions
 from valuation.frames import given, ratio
 from valuation.keys import per_distinct
+from valuation.model.chain import CHAIN_TERMS, Chain, chain_of
 from valuation.model.events import KEPT, pays_surrender_value
-from valuation.model.probabilities import Conventions
+from valuation.model.probabilities import Conventions, IndependentLives
 from valuation.model.rates import contract_years, rate_keys
 from valuation.model.states import STATE_TERMS, SURRENDER, States, living_states, number_of_lives
 from valuation.model.surrender import CHARGE_TERMS
+
+if TYPE_CHECKING:
+    from valuation.model.markov import MarkovChain
 
 # Cell-years solved at once. It bounds the memory and changes no figure.
 CHUNK_ROWS = 400_000
@@ -63,6 +67,15 @@ class Model:
     conventions: Conventions
     premium_conventions: Conventions
 
+    @property
+    def probabilities(self) -> "IndependentLives | MarkovChain":
+        if not isinstance(self.states, Chain):
+            return IndependentLives(self.states, self.conventions)
+        # Only now, since it needs numpy and scipy.
+        from valuation.model.markov import MarkovChain
+
+        return MarkovChain(self.states, self.conventions)
+
 
 def chunks(cells: pl.DataFrame, assumptions: Assumptions) -> Iterator[tuple[Model, pl.DataFrame]]:
     """The cells in groups of one model, longest first, with their n and their `cell` number."""
@@ -72,7 +85,10 @@ def chunks(cells: pl.DataFrame, assumptions: Assumptions) -> Iterator[tuple[Mode
         annuity, guaranteed, by_month, *of_states = terms
         causes = tuple(assumptions.bases[basis].causes())
         surrenders = pays_surrender_value(causes, by_cause)
-        states = States(living_states(*of_states), causes, guaranteed, surrenders)
+        of_lives, of_chain = of_states[: -len(CHAIN_TERMS)], of_states[-len(CHAIN_TERMS) :]
+        states = States(living_states(*of_lives), causes, guaranteed, surrenders)
+        if assumptions.bases[basis].transitions:
+            states = chain_of(assumptions.bases[basis], annuity, *of_chain)
         conventions = (
             Conventions.of(assumptions.bases[name], by_month) for name in (valued_on, basis)
         )
@@ -85,14 +101,18 @@ def chunks(cells: pl.DataFrame, assumptions: Assumptions) -> Iterator[tuple[Mode
         by_month,
         number_of_lives(),
     )
-    keys = cells.select("valued_on", "basis", "benefit_by_cause", *features, *STATE_TERMS)
+    keys = cells.select(
+        "valued_on", "basis", "benefit_by_cause", *features, *STATE_TERMS, *CHAIN_TERMS
+    )
     numbers = per_distinct(keys, number, {"model": pl.Int32}).to_series()
     cells = cells.with_row_index("cell")
     for model, index in models.items():
         group = cells.filter(numbers == index)
         group = group.with_columns(contract_years(group, model.states, assumptions))
         group = group.sort("n", descending=True, maintain_order=True)
-        rows = (group["n"] + 1).cum_sum() * len(model.states.living)
+        # A chain's years have figures for every pair of transitions.
+        width = len(model.states.causes if isinstance(model.states, Chain) else model.states.living)
+        rows = (group["n"] + 1).cum_sum() * width
         start = 0
         for size in (rows // CHUNK_ROWS).rle().struct.field("len"):
             yield model, group.slice(start, size)

@@ -10,6 +10,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -30,10 +31,13 @@ from valuation.model.probabilities import LEAST_EXIT, IndependentLives, claim_fa
 from valuation.model.states import State
 from valuation.model.years import PolicyYears
 
+if TYPE_CHECKING:
+    from valuation.model.markov import MarkovChain
+
 # The payments of the net reserve; any other is valued only if it is wanted.
 NET = ("benefits", "premiums", "steps", "refunds", "step_refunds")
 
-_KEPT = r"^(k|n|deferment|paying|months|pays|v|p|q_exit|leave\..|(q|claim_factor)@.*)$"
+_KEPT = r"^(k|n|deferment|paying|months|pays|v|p|q_exit|leave\..|(q|claim_factor)@.*|reaches>.*)$"
 
 
 def years_by_state(
@@ -52,12 +56,12 @@ def years_by_state(
         parts = [name for name in ("pattern", "step") if name in rows]
         rows = rows.hstack([years.added_up(rows[name]).alias(f"{name}_paid") for name in parts])
 
-    def on(basis: str, lives: IndependentLives) -> dict[State, pl.LazyFrame]:
+    def on(basis: str, lives: "IndependentLives | MarkovChain") -> dict[State, pl.LazyFrame]:
         rated = lives.with_rates(rows.lazy(), cells, years, assumptions, basis)
         rated = computed(rated).lazy() if len(model.states.all) > 1 else rated
         return {state: lives.in_state(rated, state) for state in model.states.all}
 
-    lives = IndependentLives(model.states, model.conventions)
+    lives = model.probabilities
     frames = on("valued_on", lives)
     if contracts.uses("premium_pattern"):
         tariff = IndependentLives(model.states, model.premium_conventions)
@@ -70,6 +74,8 @@ def years_by_state(
                 frames[state] = frames[state].with_columns(pattern_paid=years.added_up(pattern))
     kept = pl.selectors.matches(_KEPT) | pl.selectors.by_name(*wanted, require_all=False)
     kept |= pl.selectors.starts_with(*(name + sign for name in names for sign in ".@"))
+    if "variance" in wanted:
+        kept |= pl.selectors.starts_with("covariance ")
     expected = "premiums.expected" in wanted
     return {
         state.name: computed(_valued(frame, payments, lives, state, expected).select(kept))
@@ -80,7 +86,7 @@ def years_by_state(
 def _valued(
     frame: pl.LazyFrame,
     payments: list[Payment],
-    lives: IndependentLives,
+    lives: "IndependentLives | MarkovChain",
     state: State,
     expected: bool = False,
 ) -> pl.LazyFrame:
@@ -125,7 +131,7 @@ def _times(amount: pl.Expr, multiple: float) -> pl.Expr:
     return amount if multiple == 1 else amount * multiple
 
 
-def _share_paid(lives: IndependentLives, state: State) -> pl.Expr:
+def _share_paid(lives: "IndependentLives | MarkovChain", state: State) -> pl.Expr:
     """The mean share of the year's premium that is due before an exit."""
     paying = {each.name: each.premium for each in lives.states.living}
     count, q_exit = lives.instalments("premium_frequency", paying, state, False), pl.col("q_exit")

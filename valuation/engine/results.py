@@ -29,7 +29,7 @@ from valuation.engine.reserves import PAID_UP_COLUMNS, method_reserves, with_res
 from valuation.frames import ZERO, Columns, less, only, ratio, times, total, uses
 from valuation.model.dates import Time
 from valuation.model.events import ALTERATION, END, KEPT, PERIOD, START, TRANSITION
-from valuation.model.states import DEATH
+from valuation.model.states import DEATH, is_death
 
 Results = dict[str, pl.Expr]
 
@@ -44,6 +44,7 @@ def columns_read(year: str, causes: list[str]) -> list[str]:
     """What the results read from a policy year, beside its reserves."""
     names = ["q", "risk_premium", "savings_premium", "premiums.premium_frequency", "premiums.due"]
     names += [f"{name}.{cause}" for cause in causes for name in ("q", "risk_premium")]
+    names += [x for move in _moves(causes) for x in (f"exit_rate.{move}", "one_move")]
     if year == "last":
         names += ["variance", "variance_next", f"at_risk@{DEATH}", "claim_factor@"]
         names += ["steps.premium_frequency", *accounts.CLAIM_COLUMNS, *PAID_UP_COLUMNS]
@@ -71,7 +72,7 @@ def with_accounts(priced: Priced) -> tuple[pl.LazyFrame, Columns]:
     ), BOOKED
 
 
-def net_flows(priced: Priced) -> Results:
+def net_flows(priced: Priced, causes: list[str]) -> Results:
     """The net lines of the period. They add up over a policy's phases."""
     net, years = priced.net, list(priced.net)
 
@@ -88,6 +89,11 @@ def net_flows(priced: Priced) -> Results:
     savings = formulas.savings_gain(interest, over_years(years, "s", by_year.__getitem__))
     annuities = over_years(years, "annuities", lambda y: net[y].annuity)
     lumps = over_years(years, "begun", lambda y: net[y].upfront)
+    expected = _expected_exits(priced, "q")
+    if moves := _moves(causes):
+        on_chain = pl.col("_on_chain")
+        by_move = total(_expected_moves(priced, move) for move in moves)
+        expected = pl.when(on_chain).then(by_move).otherwise(expected)
     return {
         "opening_reserve": only(OPENS, START("net")),
         "opening_unearned": only(OPENS, _unearned(net["first"], START)),
@@ -100,7 +106,7 @@ def net_flows(priced: Priced) -> Results:
         "technical_gain": formulas.technical_gain(interest, risk, surrender),
         "gain_savings": savings,
         "gain_insurance": formulas.insurance_gain(interest, risk, savings),
-        "expected_exits": _expected_exits(priced, "q"),
+        "expected_exits": expected,
         "actual_exits": pl.col("_cause").is_not_null().cast(pl.Float64),
     }
 
@@ -144,7 +150,10 @@ def booked_flows(priced: Priced, line: Columns) -> Results:
 
 def cause_flows(priced: Priced, cause: str) -> Results:
     """One cause's lines. Instalments cut off by an exit are shared as the exits are."""
-    years = list(priced.net)
+    years, (source, is_move, _) = list(priced.net), cause.partition(">")
+    # Where nobody leaves, what is left is rounding, and death takes it.
+    rounding = pl.lit(float(is_death(cause)))
+    rounding = only(pl.col("_state") == source, rounding) if is_move else rounding
 
     def risk_premium(name: str) -> pl.Expr:
         return UNIT * priced.year(name)(f"risk_premium.{cause}")
@@ -153,7 +162,7 @@ def cause_flows(priced: Priced, cause: str) -> Results:
         year, growth = priced.year(name), 1 + rate_in(accounts.TECHNICAL, name)("rate")
         share = pl.when(year("q") > 0).then(ratio(year(f"q.{cause}"), year("q")))
         rest = NET(f"risk_cost_{name}") - growth * UNIT * year("risk_premium")
-        return growth * risk_premium(name) + share.otherwise(float(cause == DEATH)) * rest
+        return growth * risk_premium(name) + share.otherwise(rounding) * rest
 
     leaves, entered = (pl.col(name) == cause for name in ("_cause", "_entered_by"))
     strain = only(leaves, NET("strain_at_end")) + only(entered, NET("strain_at_start"))
@@ -161,7 +170,9 @@ def cause_flows(priced: Priced, cause: str) -> Results:
         "risk_premium": over_years(years, "begun", risk_premium),
         "risk_cost": over_years(years, "s", risk_cost),
         "gain_risk": formulas.risk_gain(over_years(years, "s", risk_cost), strain),
-        "expected_exits": _expected_exits(priced, f"q.{cause}"),
+        "expected_exits": _expected_moves(priced, cause)
+        if is_move
+        else _expected_exits(priced, f"q.{cause}"),
         "actual_exits": only(leaves, pl.lit(1.0)),
     }
 
@@ -210,6 +221,25 @@ def _expected_exits(priced: Priced, rate: str) -> pl.Expr:
     exposure = {year: accounts.span(year)("s") for year in priced.net}
     exposure["last"] += only(pl.col("_ends") == TRANSITION, 1 - END("s"))
     return total(formulas.expected_exits(priced.year(y)(rate), w) for y, w in exposure.items())
+
+
+def _moves(causes: list[str]) -> list[str]:
+    return [cause for cause in causes if ">" in cause]
+
+
+def _expected_moves(priced: Priced, move: str) -> pl.Expr:
+    """Its rate times the time spent in its state. Only a probability exposes one who has left.
+
+    An intensity needs no such fiction, which would be far off for a state that is left quickly.
+    """
+    exposure = {year: accounts.span(year)("s") for year in priced.net}
+    left = pl.col("_cause").is_not_null() & (priced.year("last")("one_move") > 0)
+    rest = 1 - END("s")
+    exposure["last"] += only(left | (CLAIMS & (pl.col("_cause") == move)), rest) - only(
+        CLAIMS, rest
+    )
+    rates = {year: priced.year(year)(f"exit_rate.{move}") for year in exposure}
+    return total(formulas.expected_exits(rates[year], w) for year, w in exposure.items())
 
 
 def _claim_expense(priced: Priced) -> pl.Expr:

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from schemas.states import DEAD
 from valuation.assumptions import Assumptions, Period
 from valuation.engine.accounts import CLAIM_COLUMNS
 from valuation.engine.cells import cells_of, chunks
@@ -61,7 +62,8 @@ def each_year(phase: pl.DataFrame, assumptions: Assumptions, *columns: str) -> P
 def schedule_of(phase: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """The schedule of a contract that stays as it is in this phase."""
     basis = assumptions.bases[phase["basis"][0]]
-    causes = list(basis.causes()) if basis.decrements else []
+    causes = basis.split_by()
+    death = f"{phase['_state'][0]}>{DEAD}" if basis.transitions else DEATH
     by_cause = (f"{name}.{cause}" for cause in causes for name in ("q", "risk_premium"))
     priced = each_year(phase, assumptions, *_READ, *by_cause)
     year, issue, net = priced.year("last"), priced.year("issue"), priced.net["last"]
@@ -71,7 +73,7 @@ def schedule_of(phase: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
         refunds = issue("level") * year(f"refunds{figure}") + year(f"step_refunds{figure}")
         return year(f"benefits{figure}") + PAYING * refunds
 
-    on_death = total(with_refunds(f".{timing}@{DEATH}") for timing in ("claim", "refund"))
+    on_death = total(with_refunds(f".{timing}@{death}") for timing in ("claim", "refund"))
     instalments = pl.col("premium_frequency").cast(pl.Float64)
     money = {
         "premium": net.premium,

@@ -5,6 +5,8 @@ Each payment's present value gets the payment's name. `_next` is the same a year
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -14,11 +16,15 @@ from valuation.engine.cells import Model
 from valuation.engine.one_year import NET, years_by_state
 from valuation.frames import ZERO, column, computed, less, only, ratio, times, total
 from valuation.keys import spread
+from valuation.model.chain import Chain
 from valuation.model.payments import K, N
-from valuation.model.probabilities import IndependentLives, on_arrival, q
-from valuation.model.states import ACTIVE, SURRENDER, State, Transition
+from valuation.model.probabilities import on_arrival, q
+from valuation.model.states import ACTIVE, DEATH, SURRENDER, State, Transition
 from valuation.model.surrender import CHARGE_TERMS, surrender_charge
 from valuation.model.years import PolicyYears
+
+if TYPE_CHECKING:
+    from valuation.model.intensities import ChainYears
 
 V, LEVEL, SURRENDERED = pl.col("v"), pl.col("level"), pl.col("surrender_share")
 # A premium split that misses by more than this share of its terms has failed.
@@ -36,6 +42,17 @@ class Solution:
     model: Model
     years: PolicyYears
     by_state: Frames
+    cells: pl.DataFrame
+    assumptions: Assumptions
+
+    @cached_property
+    def chain_years(self) -> "ChainYears":
+        """For a life that moves between states: each row's year, month by month."""
+        from valuation.model.intensities import ChainYears
+
+        chain = self.model.states
+        assert isinstance(chain, Chain)
+        return ChainYears.of(chain, self.cells, self.years, self.assumptions, "valued_on")
 
 
 def solve(
@@ -53,7 +70,7 @@ def solve(
         frames = solver.with_variance(frames)
     if "split_residual" in wanted:
         frames[ACTIVE] = frames[ACTIVE].with_columns(split_residual=solver.residual(frames, names))
-    return Solution(model, solver.years, frames)
+    return Solution(model, solver.years, frames, cells, assumptions)
 
 
 def net_value(frame: pl.DataFrame, *, of: str = "", paying: pl.Expr | None = None) -> pl.Expr:
@@ -76,31 +93,42 @@ class _Solver:
     years: PolicyYears
     cells: pl.DataFrame
 
-    @property
-    def lives(self) -> IndependentLives:
-        return IndependentLives(self.model.states, self.model.conventions)
-
     def present_values(self, frames: Frames, names: list[str], power: int = 1) -> Frames:
         """X = the year's value + v·Σ P(state a year on)·its X, for each name and state.
 
         A variance is carried with v², and no surrender takes it along.
         """
         solved: Frames = {}
-        for state in reversed(self.model.states.all):
-            reached = self.lives.reached(state)
-            if power == 1 and (way := self._surrender(state)):
-                reached[state.name] += q(way) * SURRENDERED
-            carry = {x: (V if power == 1 else V * V) * chance for x, chance in reached.items()}
-            own = carry.pop(state.name)
-
-            def flow(name: str, carry: Mapping[str, pl.Expr] = carry) -> pl.Expr:
-                later = (x * self.years.later(solved[to][name]) for to, x in carry.items())
-                return total([pl.col(f"{name}.year"), *later]).alias(name)
-
-            flows = frames[state.name].select(*map(flow, names), _carry=own)
-            values = [self.years.backward(flows[x], flows["_carry"]).alias(x) for x in names]
-            solved[state.name] = frames[state.name].with_columns(values)
+        for group in reversed(self.model.states.groups()):
+            own = [state.name for state in group]
+            years = [self._year(x, frames[x.name], names, own, solved, power) for x in group]
+            carry = [[year[f"carry {to}"] for to in own] for year in years]
+            values = {x: self.years.backward_together([y[x] for y in years], carry) for x in names}
+            for i, state in enumerate(own):
+                solved[state] = frames[state].with_columns(values[x][i].alias(x) for x in names)
         return solved
+
+    def _year(
+        self,
+        state: State,
+        frame: pl.DataFrame,
+        names: list[str],
+        group: list[str],
+        solved: Frames,
+        power: int,
+    ) -> pl.DataFrame:
+        """Each name's year with the states already solved, and the `carry` to the group's own."""
+        reached = self.model.probabilities.reached(state)
+        if power == 1 and (way := self._surrender(state)):
+            reached[state.name] += q(way) * SURRENDERED
+        carry = {x: (V if power == 1 else V * V) * chance for x, chance in reached.items()}
+        own = {f"carry {to}": carry.pop(to) for to in group}
+
+        def flow(name: str) -> pl.Expr:
+            later = (x * self.years.later(solved[to][name]) for to, x in carry.items())
+            return total([pl.col(f"{name}.year"), *later]).alias(name)
+
+        return frame.select(*map(flow, names), **own)
 
     def with_level(self, frames: Frames) -> Frames:
         """Adds the premium level that makes V_0 = 0, unless the cell brings its own."""
@@ -148,13 +176,13 @@ class _Solver:
                 for way in ways
             )
             prices = {way: formulas.risk_premium(V, q(way), _at_risk(way)) for way in ways}
-            causes = self.model.states.causes
             by_cause = {
                 f"{name}.{cause}": total(x for way, x in figures.items() if way.cause == cause)
                 for name, figures in (("risk_premium", prices), ("q", {x: q(x) for x in ways}))
-                for cause in causes
-                if len(causes) > 1
+                for cause in self.model.states.split_by
             }
+            if (death := self.model.states.death_from(state)) != DEATH:
+                by_cause[f"at_risk@{DEATH}"] = pl.col(f"at_risk@{death}")
             now, due = pl.col("reserve"), pl.col("benefits.due")
             result[state.name] = computed(
                 frame.lazy()
@@ -173,9 +201,9 @@ class _Solver:
         yearly = {}
         for state in self.model.states.all:
             ways = self.model.states.transitions(state)
-            spread = self.lives.variance(state, {way: _at_risk(way) for way in ways})
+            spread = self.model.probabilities.variance(state, {way: _at_risk(way) for way in ways})
             year = frames[state.name].lazy().with_columns((V * V * spread).alias("variance.year"))
-            yearly[state.name] = computed(year)
+            yearly[state.name] = computed(year.drop(pl.selectors.starts_with("covariance ")))
         return self.present_values(yearly, ["variance"], power=2)
 
     def with_surrender_shares(self, frames: Frames) -> Frames:

@@ -30,6 +30,8 @@ class Contract:
     """
 
     def __init__(self, basis: Basis, **terms: Any) -> None:
+        for name in {"altered_on", "earlier_terms"} & terms.keys():
+            raise InputError(f"{name}: a Contract has one set of terms; a run values alterations")
         self.basis, self._given = basis, terms
         self._row, self._assumptions = as_input(basis, terms)
         issue: date = self._row["issue_date"][0]

@@ -134,6 +134,14 @@ def payments(
             f"the distribution is not available where the cause {SURRENDER} pays the surrender "
             "value, or a refund paid at once goes with a guarantee; the schedule has the variance"
         )
+    by_month = any(
+        terms[x] is not None for x in ("term_months", "premium_term_months", "loan_rate")
+    )
+    if issued.states.others or by_month:
+        raise InputError(
+            "the distribution is not available with odd months, a loan_rate, or several lives "
+            "that have several causes; the schedule has the variance"
+        )
     periods = terms["claim_frequency"] if terms["claims_paid"] == "end_of_period" else 1
     frequencies = {x: terms[x] for x in ("premium_frequency", "annuity_frequency")}
     calendar = _Calendar(

@@ -4,6 +4,7 @@ import json
 
 import polars as pl
 
+from schemas.states import DEAD
 from schemas.terms import MAX_LIVES, of_life
 from valuation.assumptions import Assumptions, Period
 from valuation.frames import Columns, uses
@@ -16,6 +17,7 @@ from valuation.model.dates import (
     months_between,
     premium_months,
 )
+from valuation.model.history import HISTORY_TERMS, moves_of
 from valuation.model.states import (
     ACTIVE,
     DEATH,
@@ -72,17 +74,22 @@ def with_exits(
 
     `_exit` is its effective day, unless a guarantee goes on: then `_guaranteed_on` is. `_insured`
     says that its cause is one of the basis, and `_by_value` that it pays the surrender value.
+    On a basis with transitions, `_exit_to` is the state that it leads to.
     """
 
-    def cause(basis: str, name: str | None, by_cause: str | None) -> tuple[bool, bool]:
-        causes = tuple(assumptions.bases[basis].causes())
+    def cause(basis: str, name: str | None, by_cause: str | None) -> tuple[bool, bool, str | None]:
+        chosen = assumptions.bases[basis]
+        if chosen.transitions and name in (DEATH, *chosen.states()):
+            return True, False, DEAD if name == DEATH else name
+        causes = tuple(chosen.causes())
         unpriced = name not in causes or pays_surrender_value(causes, by_cause)
-        return name in causes, name == SURRENDER and unpriced
+        return name in causes, name == SURRENDER and unpriced, None
 
     if uses(policies, "earlier_terms"):
         policies = terms_on(policies, pl.min_horizontal(closing, EXIT))
     keys = policies.select("basis", "exit_cause", "benefit_by_cause")
-    causes = per_distinct(keys, cause, {"_insured": pl.Boolean, "_by_value": pl.Boolean})
+    found = {"_insured": pl.Boolean, "_by_value": pl.Boolean, "_exit_to": pl.Categorical}
+    causes = per_distinct(keys, cause, found)
     frame = policies.hstack(causes).lazy().with_columns(_opening=opening, _closing=closing)
     left, day, guaranteed = pl.col("_exit"), _NO_DATE, pl.lit(False)
     guarantee_ends = pl.col("deferment") + pl.col("guarantee_term")
@@ -140,6 +147,10 @@ def events_of(policies: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
         deaths = _first_deaths(rows)
         day, state = pl.col("_day"), pl.col("_state")
         add(deaths, 0, TRANSITION, _date=day, _day=day, _state=state, _cause=pl.lit(DEATH))
+    if uses(policies, *HISTORY_TERMS):
+        move = pl.format("{}>{}", "_before", "_state")
+        own = {name: pl.col(name) for name in ("_date", "_day", "_state")}
+        add(_changes_of_state(rows), 0, TRANSITION, **own, _cause=move, _transition=move)
     if uses(policies, "paid_up_date"):
         date = pl.col("paid_up_date")
         step = 12 // pl.col("premium_frequency")
@@ -154,7 +165,7 @@ def events_of(policies: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
         day, cause = pl.col("_guaranteed_on"), pl.col("exit_cause")
         names = {"_state": pl.lit(GUARANTEED), "_cause": cause, "_transition": cause}
         add(rows.filter(day.is_not_null()), 2, TRANSITION, _date=EXIT, _day=day, **names)
-    events = pl.concat(found).sort("_policy", "_date", "_day", "_order")
+    events = pl.concat(found).sort("_policy", "_date", "_day", "_order", maintain_order=True)
     if events.is_empty():
         return events
     events = events.with_columns(pl.col(*AT_ISSUE, "_version").forward_fill().over("_policy"))
@@ -187,6 +198,16 @@ def _first_deaths(rows: pl.DataFrame) -> pl.DataFrame:
         return [survivors_name(Lives(n for n in _LIVES if living[n - 1]), lives)]
 
     return days.hstack(per_distinct(keys, name, {"_state": pl.Categorical}))
+
+
+def _changes_of_state(rows: pl.DataFrame) -> pl.DataFrame:
+    """A row for each move that leaves the contract in force, with its `_day`."""
+    moves, date, state = moves_of(rows), pl.col("_date"), pl.col("_state")
+    read = ("issue_date", "term", "term_months", "_active", "_closing", "_exit", "_exit_to")
+    moves = moves.hstack(rows.select(read)[moves["_policy"]])
+    goes_on = (state != DEAD) & state.ne_missing(pl.col("_exit_to").cast(pl.String))
+    day = _happened(date, pl.min_horizontal(date, "_exit"), contract_months())
+    return moves.filter(goes_on).with_columns(_day=day)
 
 
 def _happened(date: pl.Expr, day: pl.Expr, months: pl.Expr) -> pl.Expr:

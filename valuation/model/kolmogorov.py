@@ -33,6 +33,7 @@ class Year:
     values: Array
     products: Array
     rates: Array
+    one_move: bool = False
 
     @cached_property
     def from_start(self) -> tuple[Array, Array]:
@@ -55,7 +56,7 @@ def solved_year(
 ) -> Year:
     """The year under these intensities, whose integrals by month are `hazards`."""
     monthly = _months(ends, states, intensities, force)
-    step, moved = monthly[:, :, 0, :states], monthly[:, :, 0, states:]
+    step, moved = monthly[:, :, 0, :states].copy(), monthly[:, :, 0, states:].copy()
 
     def between(first: int) -> tuple[Array, Array]:
         chances, counts = _unmoved(states, len(ends))
@@ -107,11 +108,16 @@ def _months(ends: Ends, states: int, intensities: Sequence[Intensity], force: fl
     return end.clip(0) if path.success else end * np.nan
 
 
-def one_move_year(ends: Ends, states: int, rates: Array, shares: Array, value: Array) -> Year:
-    """A year with one move at most. Of the probabilities `rates`, `shares[m]` fall by month m.
-
-    `value[m]` is what 1, paid at once on those moves, has grown to by then.
-    """
+def one_move_year(
+    ends: Ends, states: int, rates: Array, share: Callable[[float], float], force: float
+) -> Year:
+    """A year with one move at most. Of the probabilities `rates`, this share falls by each time."""
+    shares = np.array([share(time) for time in _MONTHS.tolist()])
+    # By parts: the moves so far, and the interest that they have earned.
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    within = _MONTHS[:12, None] + (nodes + 1) / 24
+    earned = np.vectorize(share, [float])(within) * np.exp(-force * within) @ weights * force / 24
+    value = shares + np.exp(force * _MONTHS) * np.append(0.0, earned.cumsum())
     own = np.zeros((states, len(ends)))
     own[[source for source, _ in ends], range(len(ends))] = rates
     change = _incidence(ends, states)[0]
@@ -125,7 +131,9 @@ def one_move_year(ends: Ends, states: int, rates: Array, shares: Array, value: A
         return (np.eye(states) + counts @ change).clip(0), counts
 
     counts = between(0)[1]
-    return Year(between, own * value[:, None, None], _diagonal(counts), np.outer(shares, rates))
+    return Year(
+        between, own * value[:, None, None], _diagonal(counts), np.outer(shares, rates), True
+    )
 
 
 def _incidence(ends: Ends, states: int) -> tuple[Array, Array]:

@@ -14,8 +14,9 @@ from schemas.terms import TERMS
 from valuation import formulas
 from valuation.frames import ONE, only, uses
 from valuation.keys import per_distinct, scheduled, spread
+from valuation.model.chain import Chain
 from valuation.model.dates import contract_months, has_odd_months, instalment_shares
-from valuation.model.states import DEATH, GUARANTEED, SURRENDER, States
+from valuation.model.states import DEATH, GUARANTEED, SURRENDER, States, is_death
 from valuation.model.years import PolicyYears
 
 # In a state: at the start of the policy year, or in instalments at the frequency of that name.
@@ -100,9 +101,23 @@ class Contracts:
         def multiple(text: str | None) -> list[float]:
             return [({DEATH: 1.0} | json.loads(text or "{}")).get(cause, 0.0)]
 
+        if isinstance(self.states, Chain):
+            return self.benefit() * self._by_row(self._on_transition(cause))
         found = per_distinct(self.cells.select("benefit_by_cause"), multiple, {"x": pl.Float64})
-        multiples = found["x"][0] if found["x"].n_unique() == 1 else found["x"][self.years.cell]
-        return only(pl.col("kind") != "pure_endowment", self.benefit()) * multiples
+        return only(pl.col("kind") != "pure_endowment", self.benefit()) * self._by_row(found["x"])
+
+    def _on_transition(self, name: str) -> pl.Series:
+        """Each cell's multiple of the benefit. Unless named, a death pays as the kind does."""
+
+        def multiple(kind: str, text: str | None) -> list[float]:
+            pays = is_death(name) and kind not in ("annuity", "pure_endowment")
+            return [json.loads(text or "{}").get(name, float(pays))]
+
+        keys = self.cells.select("kind", "benefit_by_transition")
+        return per_distinct(keys, multiple, {"x": pl.Float64}).to_series()
+
+    def _by_row(self, values: pl.Series) -> float | pl.Series:
+        return values[0] if values.n_unique() == 1 else values[self.years.cell]
 
     @property
     def while_living(self) -> dict[str, float]:
@@ -115,6 +130,8 @@ class Contracts:
     @property
     def insured_causes(self) -> list[str]:
         """The causes that pay a multiple of the death benefit."""
+        if isinstance(self.states, Chain):
+            return [name for name in self.states.causes if (self._on_transition(name) > 0).any()]
         by_value = [SURRENDER] * self.states.surrenders
         return [] if self.is_annuity else [x for x in self.states.causes if x not in by_value]
 
@@ -138,9 +155,10 @@ def maturity(contracts: Contracts) -> Iterator[Payment]:
 
 def annuity(contracts: Contracts) -> Iterator[Payment]:
     """In arrears it is the annuity in advance, with each year's first instalment a year later."""
-    if not contracts.is_annuity:
-        return
     states = contracts.states
+    by_state = isinstance(states, Chain) and any(state.annuity for state in states.living)
+    if not (contracts.is_annuity or by_state):
+        return
     lifelong = {state.name: state.annuity for state in states.living}
     # During a guarantee no state pays less than the first one.
     certain = {state.name: max(state.annuity, states.living[0].annuity) for state in states.all}

@@ -47,11 +47,14 @@ class History:
         final = policy.is_last_distinct().arg_true()
         last = final.clear(policies.height).scatter(policy[final], final)
         leaves = pl.col("_exit").is_not_null() & pl.col("_insured")
+        cause = pl.col("exit_cause")
+        if policies["_exit_to"].count():
+            cause = pl.format("{}>{}", "_state", "_exit_to").cast(pl.Categorical).fill_null(cause)
         rows = self._after(policies.with_row_index("_policy"), last).with_columns(
             _to=pl.min_horizontal("_closing", "_exit"),
             _ends=pl.lit(PERIOD, pl.Int32),
-            _cause=pl.when(leaves).then("exit_cause"),
-            _transition=pl.when(leaves).then("exit_cause"),
+            _cause=pl.when(leaves).then(cause),
+            _transition=pl.when(leaves).then(cause),
         )
         within = (self.events["_date"] > policies["_opening"][policy]).arg_true()
         if len(within):

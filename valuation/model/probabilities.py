@@ -1,7 +1,7 @@
 """The probabilities of a policy year on independent lives: of each transition, and within it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import mul
@@ -22,6 +22,7 @@ from valuation.model.rates import Insured, insured_of, table_at, yearly_rates
 from valuation.model.states import (
     DEATH,
     GUARANTEED,
+    OTHER_CAUSES,
     Lives,
     State,
     States,
@@ -107,8 +108,9 @@ class IndependentLives:
         lives, causes = sorted(self.states.lives), self.states.causes
         for life in lives:
             insured = insured_of(cells, basis, life)
+            own = causes if life == 1 else [DEATH]
             data = data.hstack(
-                [yearly_rates(insured, assumptions, x, years).alias(f"{life}.{x}") for x in causes]
+                [yearly_rates(insured, assumptions, x, years).alias(f"{life}.{x}") for x in own]
             )
             if self.conventions.fractional_ages == "exact":
                 data = data.hstack(_law_shares(insured, years, assumptions, life, self._times()))
@@ -119,35 +121,39 @@ class IndependentLives:
             )
             for n in lives
         )
-        if len(causes) > 1:
-            given = [_rate(1), *(only(running, pl.col(f"1.{cause}")) for cause in causes[1:])]
-            rates = dependent_rates(given, self.conventions.decrement_rates)
-            frame = frame.with_columns(
-                x.alias(f"1.{c}") for c, x in zip(causes, rates, strict=True)
-            )
-            every = total(pl.col(f"1.{cause}") for cause in causes)
-            frame = frame.with_columns(every.clip(upper_bound=1.0).alias("rate.1"))
+        if len(causes) > 1 and not self.states.others:
+            frame = self._with_causes(frame, _rate(1)).with_columns(pl.col("exits").alias("rate.1"))
         return frame.with_columns(self._leaves(life).alias(f"leave.{life}") for life in lives)
 
     def in_state(self, frame: pl.LazyFrame, state: State) -> pl.LazyFrame:
         """Adds `p`, of staying, `q_exit`, and each transition's `q` and `claim_factor`."""
 
-        def left(alive: Lives) -> pl.Expr:
-            return product(1 - _leave(n) if n in alive else _leave(n) for n in sorted(state.alive))
+        def left(alive: Lives, leave: Callable[[int], pl.Expr] = _leave) -> pl.Expr:
+            return product(1 - leave(n) if n in alive else leave(n) for n in sorted(state.alive))
+
+        def spared(chance: pl.Expr) -> pl.Expr:
+            return chance * (1 - _leave(OTHER_CAUSES)) if self.states.others else chance
 
         def chance(way: Transition) -> pl.Expr:
-            if len(self.states.causes) > 1:
-                rate = pl.col(f"1.{way.cause}")
-                short = only(_rate(1) > 0, rate * ratio(_leave(1), _rate(1)))
-                return short if self.conventions.by_month else rate
-            if way.is_exit:
+            if not way.is_exit:
+                return spared(left(self.states[way.target or ""].alive))
+            if len(self.states.causes) == 1:
                 return total(map(left, self._endings(state)))
-            return left(self.states[way.target or ""].alive)
+            rate, whole, part = pl.col(f"1.{way.cause}"), pl.col("exits"), _leave(1)
+            if self.states.others:
+                part = _leave(OTHER_CAUSES) + spared(total(map(left, self._endings(state))))
+            return only(whole > 0, rate * ratio(part, whole)) if self.conventions.by_month else rate
 
+        if self.states.others:
+            deaths = total(left(alive, _rate) for alive in self._endings(state))
+            frame = self._with_causes(frame.with_columns(deaths=deaths), pl.col("deaths"))
+            taken = formulas.taken_by_other_causes(pl.col("exits"), pl.col("deaths"))
+            frame = frame.with_columns(taken.alias(f"rate.{OTHER_CAUSES}"))
+            frame = frame.with_columns(self._leaves(OTHER_CAUSES).alias(f"leave.{OTHER_CAUSES}"))
         ways = self.states.transitions(state)
         exits = [way for way in ways if way.is_exit]
         frame = frame.with_columns(
-            *(chance(way).alias(f"q@{way.name}") for way in ways), p=left(state.alive)
+            *(chance(way).alias(f"q@{way.name}") for way in ways), p=spared(left(state.alive))
         ).with_columns(q_exit=total(map(q, exits)))
         if not exits:
             return frame
@@ -171,20 +177,29 @@ class IndependentLives:
         """Σ v^τ/m·Σ P(state at τ)·its multiple: instalments that add up to 1, valued at k."""
 
         def multiple(alive: Lives) -> float:
-            then = self.states.of_survivors(alive)
+            then = self.states.of_survivors(alive - others) if others <= alive else None
             return multiples.get(then.name if then else GUARANTEED, 0.0)
 
         weights = f"{frequency}.{'value' if discounted else 'count'}"
-        amounts = {alive: multiple(alive) for alive in subsets(state.alive)}
+        others = self.states.others if state.alive else Lives()
+        amounts = {alive: multiple(alive) for alive in subsets(state.alive | others)}
         return total(
             weight * total(pl.col(f"{weights}.{j}") * x for j, x in enumerate(self._terms(group)))
-            for group, weight in joint_life_weights(amounts, state.alive).items()
+            for group, weight in joint_life_weights(amounts, state.alive | others).items()
         )
 
     def variance(self, state: State, at_risk: Mapping[Transition, pl.Expr]) -> pl.Expr:
         """The variance of the year's loss, at its end."""
         outcomes = [(q(way), risk) for way, risk in at_risk.items()]
         return formulas.yearly_variance(outcomes, pl.col("p"))
+
+    def _with_causes(self, frame: pl.LazyFrame, deaths: pl.Expr) -> pl.LazyFrame:
+        """Makes the causes' rates dependent, and adds their sum: a whole year's `exits`."""
+        names, running = [f"1.{cause}" for cause in self.states.causes], pl.col("k") < pl.col("n")
+        given = [deaths, *(only(running, pl.col(name)) for name in names[1:])]
+        rates = dependent_rates(given, self.conventions.decrement_rates)
+        frame = frame.with_columns(x.alias(name) for name, x in zip(names, rates, strict=True))
+        return frame.with_columns(exits=total(map(pl.col, names)).clip(upper_bound=1.0))
 
     def _endings(self, state: State) -> list[Lives]:
         """The groups of survivors with which the contract does not go on."""
@@ -210,7 +225,7 @@ class IndependentLives:
             delay = formulas.two_term_delay(dates)
             return [1 - delay, delay * v]
         if self.conventions.fractional_ages == "udd":
-            powers = range(len(self.states.lives) + 1)
+            powers = range(len(self.states.lives | self.states.others) + 1)
             return [(-1) ** d * formulas.instalment_moment(v, dates, d) for d in powers]
         return [v**u / len(dates) if u in dates else 0.0 for u in MONTHS]
 
@@ -236,12 +251,16 @@ class IndependentLives:
     def _ended_by(self, state: State, time: float) -> pl.Expr:
         endings = self._endings(state)
         if len(endings) == len(subsets(state.alive)) - 1:
-            return 1 - self._all_alive(state.alive, time)
+            return 1 - self._all_alive(state.alive | self.states.others, time)
         # Outcome by outcome: taken from 1, the small chance of two deaths would lose its digits.
         alive = {life: self._alive(life, time) for life in sorted(state.alive)}
-        return total(
+        deaths = total(
             product(p if life in left else 1 - p for life, p in alive.items()) for left in endings
         )
+        if not self.states.others:
+            return deaths
+        spared = self._alive(OTHER_CAUSES, time)
+        return 1 - spared + spared * deaths
 
     def _all_alive(self, group: Lives, time: float) -> pl.Expr:
         return product(self._alive(life, time) for life in sorted(group) if time)
@@ -254,7 +273,7 @@ class IndependentLives:
             return formulas.constant_force_survival(_rate(life), time)
         if rule == "balducci":
             return formulas.balducci_survival(_rate(life), time)
-        return formulas.law_survival(_rate(life), pl.col(f"law.{life}.{time}"))
+        return formulas.law_survival(_rate(life), pl.col(f"law.{max(life, 1)}.{time}"))
 
     def _basis_values(
         self, terms: pl.DataFrame, assumptions: Assumptions, basis: str

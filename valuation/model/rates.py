@@ -10,7 +10,7 @@ from schemas.basis import Tables
 from schemas.terms import MAX_YEARS, of_life
 from valuation.assumptions import Assumptions
 from valuation.keys import per_distinct
-from valuation.model.states import DEATH, States
+from valuation.model.states import DEATH, States, is_death
 from valuation.model.years import PolicyYears
 from valuation.tables import Table, Track
 
@@ -46,7 +46,7 @@ def rate_keys(assumptions: Assumptions) -> list[pl.Expr]:
 def table_at(assumptions: Assumptions, insured: Insured, k: int, cause: str = DEATH) -> Table:
     """The table of a cause in policy year k. A KeyError means that the life's sex has none."""
     basis = assumptions.bases[insured.basis]
-    names: Tables = basis.causes()[cause]
+    names: Tables = basis.causes().get(cause) or basis.moves()[cause]
     if cause == DEATH and insured.in_payment is not None and k >= insured.in_payment:
         names = basis.mortality_in_payment or names
     if isinstance(names, dict):
@@ -58,7 +58,7 @@ def table_at(assumptions: Assumptions, insured: Insured, k: int, cause: str = DE
 def rates_of(assumptions: Assumptions, insured: Insured, cause: str = DEATH) -> Track:
     """The rates of one cause by policy year; NaN in the years before the table starts."""
     first, last = (table_at(assumptions, insured, k, cause) for k in (0, MAX_YEARS))
-    rates = _rates(first, insured.age, insured.issue_year * first.generational, cause == DEATH)
+    rates = _rates(first, insured.age, insured.issue_year * first.generational, is_death(cause))
     paid_from = insured.in_payment or 0
     if first is last or len(rates.q) - rates.closed < paid_from:
         return rates
@@ -118,7 +118,7 @@ def yearly_rates(
     def place(*key: object) -> tuple[int, int]:
         rates = rates_of(assumptions, Insured._make(key), cause).q
         flat.extend(rates)
-        flat.append(float(cause == DEATH))
+        flat.append(float(is_death(cause)))
         return len(flat) - len(rates) - 1, len(rates)
 
     places = per_distinct(insured, place, {"start": pl.Int32, "length": pl.Int32})[years.cell]

@@ -10,6 +10,7 @@ import polars as pl
 
 from schemas.errors import InputError
 from schemas.product import code
+from schemas.states import DEAD
 from schemas.terms import MAX_LIVES, of_life
 from valuation.frames import total
 
@@ -21,6 +22,8 @@ DEATH, SURRENDER = "death", "surrender"
 STATE_TERMS = ("life_status", "annuity_by_survivors", "annuity_shares")
 
 Lives = frozenset[int]
+# On several lives, the causes other than death act as one more life, which every state needs.
+OTHER_CAUSES = 0
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,28 @@ class States:
     def lives(self) -> Lives:
         return self.living[0].alive
 
+    @property
+    def split_by(self) -> tuple[str, ...]:
+        """The causes that get figures of their own."""
+        return self.causes if self.causes[1:] else ()
+
+    @property
+    def others(self) -> Lives:
+        """OTHER_CAUSES, where there are several lives and several causes."""
+        return Lives([OTHER_CAUSES] if self.causes[1:] and len(self.lives) > 1 else [])
+
+    def groups(self) -> list[list[State]]:
+        """The states that can reach one another; no group can be reached from a later one."""
+        return [[state] for state in self.all]
+
+    def within_reach(self, state: State) -> list[State]:
+        """This state and those that can follow it."""
+        return [each for each in self.all if each.alive <= state.alive]
+
+    def death_from(self, state: State) -> str:
+        """The transition by which death ends the contract in this state."""
+        return DEATH
+
     def of_survivors(self, alive: Iterable[int]) -> State | None:
         """The state while just these lives live, or None if the contract has then ended."""
         return next((state for state in self.living if state.alive == Lives(alive)), None)
@@ -88,6 +113,11 @@ class States:
             for other in self.living
             if other.alive < state.alive
         ]
+
+
+def is_death(cause: str) -> bool:
+    """Whether a cause, or a transition such as "sick>dead", is a death."""
+    return cause == DEATH or cause.endswith(f">{DEAD}")
 
 
 def subsets(lives: Lives) -> list[Lives]:

@@ -36,23 +36,42 @@ class PolicyYears:
 
     def backward(self, flow: pl.Series, carry: pl.Series) -> pl.Series:
         """X_k for every row, from X_n = flow_n and X_k = flow_k + carry_k·X_{k+1}."""
-        flow, carry = flow.rechunk(), carry.rechunk()
-        values = [flow.slice(0, self.sizes[0])]
-        for start, size in zip(self.starts[1:], self.sizes[1:], strict=True):
-            later = values[-1].slice(0, size)
-            values.append(
-                formulas.recursion(flow.slice(start, size), carry.slice(start, size), later)
-            )
-        return _joined(values)
+        return self.backward_together([flow], [[carry]])[0]
 
     def forward(self, inflow: pl.Series, carry: pl.Series) -> pl.Series:
         """X_k for every row, from X_0 = 0 and X_{k+1} = inflow_k + carry_k·X_k."""
-        values = [self._zeros.slice(0, self.sizes[-1])]
+        return self.forward_together([inflow], [[carry]])[0]
+
+    def backward_together(
+        self, flows: list[pl.Series], carry: list[list[pl.Series]]
+    ) -> list[pl.Series]:
+        """The same for states that reach one another: X^i_k = flow^i_k + Σ carry^ij_k·X^j_{k+1}."""
+        flows, carry = [x.rechunk() for x in flows], [[x.rechunk() for x in row] for row in carry]
+        blocks = [[flow.slice(0, self.sizes[0]) for flow in flows]]
+        for start, size in zip(self.starts[1:], self.sizes[1:], strict=True):
+            values = [flow.slice(start, size) for flow in flows]
+            for j, later in enumerate(blocks[-1]):
+                values = [
+                    formulas.recursion(value, row[j].slice(start, size), later.slice(0, size))
+                    for value, row in zip(values, carry, strict=True)
+                ]
+            blocks.append(values)
+        return [_joined(list(own)) for own in zip(*blocks, strict=True)]
+
+    def forward_together(
+        self, inflows: list[pl.Series], carry: list[list[pl.Series]]
+    ) -> list[pl.Series]:
+        """Likewise from X_0 = 0: X^j_{k+1} = inflow^j_k + Σ carry^ji_k·X^i_k."""
+        blocks = [[self._zeros.slice(0, self.sizes[-1])] * len(inflows)]
         for block in range(len(self.sizes) - 1, 0, -1):
             start, size = self.starts[block], self.sizes[block]
-            value = inflow.slice(start, size) + carry.slice(start, size) * values[-1]
-            values.append(value.append(self._zeros.slice(0, self.sizes[block - 1] - size)))
-        return _joined(values[::-1])
+            values = [inflow.slice(start, size) for inflow in inflows]
+            for i, before in enumerate(blocks[-1]):
+                added = (row[i].slice(start, size) * before for row in carry)
+                values = [value + more for value, more in zip(values, added, strict=True)]
+            new = self._zeros.slice(0, self.sizes[block - 1] - size)
+            blocks.append([value.append(new) for value in values])
+        return [_joined(list(own)) for own in zip(*blocks[::-1], strict=True)]
 
     def added_up(self, values: pl.Series) -> pl.Series:
         """The sum over the years before k."""

@@ -17,13 +17,18 @@ ANNUITY = KIND == "annuity"
 HAS_EXIT = pl.any_horizontal(map(given, ("exit_date", "exit_cause", "exit_amount", "paid_up_date")))
 
 
-def with_premium_terms(frame: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFrame:
+def with_premium_terms(
+    frame: pl.DataFrame, assumptions: Assumptions, period: Period, findings: Findings
+) -> pl.DataFrame:
     """Fills `premium_term` with the term, or an annuity's deferment. Empty is for life.
 
-    An annuity that starts at once is bought with a single premium, whatever the frequency.
+    An annuity that starts at once is bought with a single premium, whatever the frequency. One on
+    a basis with transitions is an insurance, and pays for its whole term.
     """
     years, frequency = pl.col("premium_term"), pl.col("premium_frequency")
-    bought = ANNUITY & (DEFERMENT == 0) & years.is_null()
+    chains = assumptions.bases_with_transitions()
+    annuity = ANNUITY & ~pl.col("basis").is_in(chains) if chains else ANNUITY
+    bought = annuity & (DEFERMENT == 0) & years.is_null()
     if uses(frame, "premium_frequency"):
         misplaced = bought & (frequency > 1) & (pl.col("annuity_frequency") == 1)
         paid_yearly = (
@@ -45,7 +50,7 @@ def with_premium_terms(frame: pl.DataFrame, period: Period, findings: Findings) 
         rules = [(misplaced, paid_yearly), (split, in_parts)]
         findings.check(frame, (Rule("premium_frequency", *rule, warning=True) for rule in rules))
         frame = frame.with_columns(premium_frequency=pl.when(bought).then(1).otherwise(frequency))
-    default = pl.when(ANNUITY).then(DEFERMENT.clip(1)).otherwise(TERM)
+    default = pl.when(annuity).then(DEFERMENT.clip(1)).otherwise(TERM)
     return frame.with_columns(pl.coalesce(years, default))
 
 
@@ -131,16 +136,18 @@ def _costs() -> Iterator[Rule]:
 def _bases(assumptions: Assumptions) -> Iterator[Rule]:
     several = assumptions.bases_with_decrements()
     if several:
-        mixed = (pl.col("_lives") > 1) & pl.col("basis").is_in(several)
-        yield Rule("basis", mixed, "a basis with several causes is for single lives only")
         alike: dict[frozenset[str], list[str]] = {}
         for name, basis in assumptions.bases.items():
-            alike.setdefault(frozenset(basis.causes()), []).append(name)
+            alike.setdefault(frozenset(basis.split_by()), []).append(name)
         differ = pl.any_horizontal(
             pl.col("basis").is_in(names) != pl.col("reserve_basis").is_in(names)
             for names in alike.values()
         )
-        yield Rule("reserve_basis", differ, "it must have the same causes of exit as the basis")
+        yield Rule(
+            "reserve_basis",
+            differ,
+            "it must have the same causes of exit and transitions as the basis",
+        )
 
 
 def _schedules(frame: pl.DataFrame) -> Iterator[Rule]:

@@ -116,7 +116,7 @@ def with_known_causes(
     def cause(value: str | None, basis: str | None) -> str | None:
         if value is None or basis is None:
             return value
-        own = list(assumptions.bases[basis].causes())
+        own = [*assumptions.bases[basis].causes(), *assumptions.bases[basis].states()[1:]]
         name = match(value, own) or match(value, ["surrender", "lapse"])
         if name is None:
             raise ValueError(

@@ -7,6 +7,7 @@ import polars as pl
 from schemas.terms import ORIGIN, TERMS, of_life
 from valuation.assumptions import Assumptions, Period
 from valuation.frames import as_categories, terms_only, with_defaults
+from valuation.model.history import HISTORY_TERMS
 from valuation.validation import deaths, histories, lives
 from valuation.validation.balance import with_known_names
 from valuation.validation.contract import (
@@ -18,6 +19,7 @@ from valuation.validation.contract import (
 )
 from valuation.validation.findings import Findings
 from valuation.validation.rates import check_rates
+from valuation.validation.states import with_known_states
 from valuation.validation.table_use import check_table_use
 from valuation.validation.terms import resolve_terms
 from valuation.validation.values import check_values
@@ -53,16 +55,22 @@ def check_policies(rows: pl.DataFrame, assumptions: Assumptions, period: Period)
     findings.check(frame, required("issue_date", "sum_assured"))
     if not frame.is_empty():
         frame = histories.without_placeholders(histories.with_years(frame, findings))
-        frame = with_premium_terms(frame, period, findings)
+        frame = with_premium_terms(frame, assumptions, period, findings)
         frame = lives.with_entry_ages(frame, assumptions, findings)
         frame = lives.with_known_sexes(frame, assumptions, findings)
         frame = lives.with_known_causes(frame, assumptions, findings)
         frame = with_known_names(frame, assumptions, findings)
+        frame = with_known_states(frame, assumptions, period, findings)
         frame = deaths.with_final_deaths(deaths.with_states(frame, findings), findings)
         findings.check(frame, contract_rules(frame, assumptions))
         findings.check(frame, histories.history_rules(frame))
         findings.check(frame, exit_rules(), HAS_EXIT)
         check_rates(_with_tables(frame, findings), assumptions, period, findings)
+        if assumptions.bases_with_transitions():
+            # Only now, since it needs numpy.
+            from valuation.validation.transitions import check_transitions
+
+            check_transitions(findings.sound(frame), assumptions, period, findings)
         check_table_use(findings.sound(frame), assumptions, findings)
         check_values(frame, assumptions, period, findings)
     frame = findings.sound(frame)
@@ -78,6 +86,10 @@ def _terms_kept(given: list[str]) -> list[str]:
     names |= {name.replace("birth_date", "entry_age") for name in given}
     if any(name.startswith("death_date_") for name in given):
         names |= {"exit_date", "exit_cause"}
+    if names & set(HISTORY_TERMS):
+        names |= {"exit_date", "exit_cause", "state_date"}
+    if "previous_state" in names:
+        names.add("previous_state_date")
     return [name for name in TERMS if name in names]
 
 

@@ -63,18 +63,20 @@ def check_rates(
             if rows.is_empty():
                 continue
             keys = insured_of(rows, basis, life)
-            rows = rows.hstack(per_distinct(keys, partial(_reach, assumptions), _REACH))
+            rows = rows.hstack(per_distinct(keys, partial(_reach, assumptions, life), _REACH))
             findings.check(rows, _rules(rows, life, period, basis))
         _check_causes(frame, basis, assumptions, findings)
 
 
-def _reach(assumptions: Assumptions, *key: Any) -> tuple[int | str | None, ...]:
+def _reach(assumptions: Assumptions, life: int, *key: Any) -> tuple[int | str | None, ...]:
     """The years to the end of the life table, and the first and last with rates, with reasons."""
     who = Insured(*key)
     chosen, age = assumptions.bases[who.basis], who.age
-    death, *others = (rates_of(assumptions, who, cause) for cause in chosen.causes())
+    # The other causes are read at the first life's age.
+    causes = list(chosen.causes())[: None if life == 1 else 1]
+    death, *others = (rates_of(assumptions, who, cause) for cause in causes)
     table = table_at(assumptions, who, MAX_YEARS)
-    first, cause = max(zip(map(first_known, [death, *others]), chosen.causes(), strict=True))
+    first, cause = max(zip(map(first_known, [death, *others]), causes, strict=True))
     start = start_fault(assumptions, who, cause) if first else None
     years, last_age = len(death.q), age + len(death.q) - 1
     gaps = [(years, death.gap)] if death.gap else []

@@ -67,7 +67,7 @@ def resolve_terms(rows: pl.DataFrame, assumptions: Assumptions, findings: Findin
     for term in given:
         if term.name in names:
             rows = recoded(rows, findings, term.name, partial(_named, term, names[term.name]))
-        elif term.type in ("choice", "schedule", "mapping"):
+        elif term.type in ("choice", "schedule", "mapping", "names", "history"):
             rows = recoded(rows, findings, term.name, partial(_parsed, term))
     return _with_products(rows, assumptions)
 
