@@ -10,6 +10,8 @@ import os
 import re
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import polars as pl
@@ -20,27 +22,32 @@ LIFEVAL = (sys.executable, "-m", "pipelines.cli.main")
 TABLE = "lifeval_benchmark"
 
 
-def load(cursor, file: Path) -> str:
+def execute(address: str, statement: str, rows=None) -> None:
+    with dbapi.connect(address, autocommit=True) as server, server.cursor() as cursor:
+        if rows is not None:
+            cursor.adbc_ingest(TABLE, rows.to_arrow())
+        cursor.execute(statement)
+
+
+def load(address: str, file: Path) -> str:
     """Copies the file into a table with a policy system's types, and gives the query for it."""
     book = pl.read_csv(file, try_parse_dates=True, infer_schema_length=None)
     book = book.with_columns(pl.col("policy_id").cast(pl.String))
-    cursor.adbc_ingest(TABLE, book.with_row_index("place").cast({"place": pl.Int64}).to_arrow())
     amounts = [name for name, kind in book.schema.items() if kind.is_float() or "sum" in name]
-    cursor.execute(f"ALTER TABLE {TABLE} " + ", ".join(f"ALTER {n} TYPE numeric" for n in amounts))
+    typed = f"ALTER TABLE {TABLE} " + ", ".join(f"ALTER {name} TYPE numeric" for name in amounts)
+    execute(address, typed, book.with_row_index("place").cast({"place": pl.Int64}))
     columns = ", ".join(book.columns)
     return f"SELECT {columns} FROM {TABLE} WHERE {{year}} > 2000 ORDER BY place"
 
 
 def main(policies: int) -> None:
     address = "postgresql://{PGUSER}@{PGHOST}:{PGPORT}/{PGDATABASE}".format_map(os.environ)
-    with (
-        tempfile.TemporaryDirectory() as place,
-        dbapi.connect(address, autocommit=True) as server,
-        server.cursor() as cursor,
-    ):
+    with tempfile.TemporaryDirectory() as place:
         folder = Path(place)
         call(*LIFEVAL, "generate", policies, "--out", folder)
-        query = load(cursor, next(folder.glob("*.csv")))
+        # In another process: on Linux a child's peak memory starts from its parent's.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            query = pool.submit(load, address, next(folder.glob("*.csv"))).result()
         source = f'policies = {{ connection = "{address}", query = "{query}" }}'
         text = re.sub(r"(?m)^policies = .*", source, (folder / "run.toml").read_text())
         (folder / "database.toml").write_text(text)
@@ -52,7 +59,7 @@ def main(policies: int) -> None:
         try:
             in_turns(cases, 1)
         finally:
-            cursor.execute(f"DROP TABLE {TABLE}")
+            execute(address, f"DROP TABLE {TABLE}")
         runs = json.loads(call(*LIFEVAL, "runs", *options[1:], "--format", "json"))
     rows = [
         (case.name, f"{case.seconds:.1f}", f"{max(case.peaks):.2f}", run["results_digest"][:16])

@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
@@ -87,12 +88,10 @@ def serve_schedule(
             keeper = Keeper(job, cron, file, deployment)
             keeper.take_over()
             announce(name)
-            threading.Thread(target=copy_context().run, args=[keeper.keep], daemon=True).start()
-            try:
-                with suppress(KeyboardInterrupt, TerminationSignal):
-                    asyncio.run(runner.start())
-            finally:
-                keeper.stop.set()
+            keeping = [keeper.keep, runner]
+            threading.Thread(target=copy_context().run, args=keeping, daemon=True).start()
+            with suppress(KeyboardInterrupt, TerminationSignal):
+                asyncio.run(runner.start())
 
 
 class Keeper:
@@ -101,7 +100,6 @@ class Keeper:
     def __init__(self, job: Unattended, cron: str, file: ScheduleFile, deployment: UUID) -> None:
         self._job, self._cron, self._file, self._deployment = job, cron, file, deployment
         self._planned = self._told = datetime.min.replace(tzinfo=UTC)
-        self.stop = threading.Event()
 
     def take_over(self) -> None:
         """Closes what an earlier `serve` left open in Prefect. The store says what is owed."""
@@ -115,13 +113,14 @@ class Keeper:
                 elif not is_alive(self._job.store, run.id):
                     client.set_flow_run_state(run.id, Crashed(message=INTERRUPTED), force=True)
 
-    def keep(self) -> None:
-        while not self.stop.is_set():
+    def keep(self, runner: Runner) -> None:
+        """Until the runner stops: the run that it then cancels is for the next `serve`."""
+        while not runner.stopping:
             try:
                 self.look()
             except Exception as error:
                 get_logger("lifeval").warning("Cannot look after the schedule just now: %s", error)
-            self.stop.wait(get_current_settings().runner.poll_frequency)
+            time.sleep(get_current_settings().runner.poll_frequency)
 
     def look(self) -> None:
         """One round."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from pipelines.job.errors import NotReadyError
 from pipelines.job.request import Request, Source
+from pipelines.readers.database.fetch import fetch
 from pipelines.store.staging import Staging
 from schemas.database_source import DatabaseSource
 from schemas.errors import InputError
@@ -19,16 +20,12 @@ def needs_snapshot(request: Request) -> bool:
 
 def fetch_policies(request: Request, staging: Staging, secret: Callable[[str], str]) -> Source:
     """Streams the query's rows into one Parquet file."""
-    from pipelines.readers.database.postgres import blocks
-    from pipelines.readers.database.snapshot import write_snapshot
-
     source, day = request.run.policies, request.run.valuation_date
     assert source is not None
     assert source.connection
     assert source.query
     target = staging.scratch / SNAPSHOT
-    answer = blocks(source.connection, _password(source, secret), source.query, day)
-    if not write_snapshot(answer, target):
+    if not fetch(source.connection, _password(source, secret), source.query, day, target):
         raise NotReadyError(f"policies: the query gives no rows for {day}")
     return Source("policies", SNAPSHOT, target)
 

@@ -161,14 +161,14 @@ def test_a_lost_database_is_tried_again_with_a_secret_password(company, api, rec
 import sys
 from pipelines.cli.main import main
 from pipelines.flows import tasks
-from pipelines.readers.database import postgres
+from pipelines.readers.database import fetch
 
 def may_pass(*arguments, real=tasks._may_pass):
     print("lost", file=sys.stderr, flush=True)
     input()
     return real(*arguments)
 
-postgres.BLOCK_ROWS, tasks.RETRY_SECONDS[0], tasks._may_pass = 5, 0, may_pass
+fetch.BLOCK_ROWS, tasks.RETRY_SECONDS[0], tasks._may_pass = 5, 0, may_pass
 main()
 """
     quiet = api.env | {"PREFECT_LOGGING_LEVEL": "CRITICAL"}

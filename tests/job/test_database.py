@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from pipelines.readers.database import postgres
+from pipelines.readers.database import fetch
 from pipelines.readers.database.query import bound
 from pipelines.readers.run_file import parse_run_file
 from schemas.errors import InputError
@@ -18,7 +18,7 @@ QUERY = f"SELECT {HEADER} FROM policies WHERE as_of = {{valuation_date}} ORDER B
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(postgres, "BLOCK_ROWS", 5)
+    monkeypatch.setattr(fetch, "BLOCK_ROWS", 5)
 
 
 def test_the_database_gives_the_csv_s_digest_and_is_not_needed_again(

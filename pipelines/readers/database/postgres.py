@@ -12,7 +12,6 @@ import pyarrow as pa
 from pipelines.readers.database.query import bound
 from schemas.errors import InputError, PassingError
 
-BLOCK_ROWS = 50_000
 # Without them a server that has vanished would be waited for without end.
 _DEFAULTS = {
     "application_name": "lifeval",
@@ -27,7 +26,7 @@ _LASTING = re.compile("password|authentication|pg_hba|does not exist|invalid|per
 
 
 def blocks(
-    connection: str, password: str | None, query: str, day: date
+    connection: str, password: str | None, query: str, day: date, size: int
 ) -> Iterator[tuple[pa.Table, str]]:
     """Each block, with the session's time zone. All are of one moment; the last has no rows."""
     if find_spec("adbc_driver_postgresql") is None:
@@ -47,7 +46,7 @@ def blocks(
             zone = cursor.fetchall()[0][0]
             cursor.execute(f"DECLARE extract NO SCROLL CURSOR FOR\n{text}", values or None)
             while True:
-                cursor.execute(f"FETCH {BLOCK_ROWS} FROM extract")
+                cursor.execute(f"FETCH {size} FROM extract")
                 block = cursor.fetch_arrow_table()
                 yield block, zone
                 if not block.num_rows:
