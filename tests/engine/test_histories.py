@@ -118,6 +118,18 @@ def altered(first, *changes, **events):
     return value_policies(policy, TARIFF, YEAR).results.row(0, named=True)
 
 
+def test_an_altered_policy_that_has_ended_keeps_its_premium_at_issue():
+    change = {"sum_assured": 20_000, "altered_on": date(2020, 7, 1)}
+    found = altered(ENDOWMENT, change, exit_date=date(2023, 2, 1), exit_cause="lapse")
+    assert (found["status"], found["net_premium"]) == ("ended_earlier", cents(3_791.86))
+
+
+def test_premiums_in_advance_take_no_later_alteration_into_account():
+    change = {"sum_assured": 20_000, "altered_on": date(2026, 3, 1)}
+    found = altered(ENDOWMENT, change, paid_to_date=date(2027, 7, 1))
+    assert found["premiums_in_advance"] == cents(3_791.86)
+
+
 def test_an_extension_keeps_the_reserve_and_lowers_the_premium():
     found = altered(ENDOWMENT, {"term": 25, "altered_on": date(2025, 7, 1)})
     assert (found["current_net_premium"], found["reserve"]) == (cents(1_962.58), cents(44_922.88))

@@ -30,6 +30,7 @@ DIES = {"exit_date": "2025-06-15", "exit_cause": "death", "claims_paid": "immedi
 COSTS = {"alpha_sum": 0.04, "zillmer_sum": 0.03, "gamma_sum": 0.002, "reserve_method": "zillmer"}
 CHARGED = {"zillmer_spread_years": 5, "surrender_charge": 0.1, "surrender_charge_at_end": 0}
 CAUSES = ', decrements = { accident = "other" }, decrement_rates = '
+SICKNESS = ', transitions = { "active>sick" = "other", "sick>active" = "other" }'
 
 # The terms and the basis that bring a formula into play, where the plain contract does not.
 USES = {
@@ -52,6 +53,8 @@ USES = {
     "loan_balance loan_repaid": ({"kind": "term", "loan_rate": 0.05} | DIES, ""),
     "gross_from_office": ({"office_premium": 9000, "gross_premium_from": "office"}, ""),
     "premium_that_keeps_reserve": ({"altered_on": "2024-09-10", "sum_assured": 150_000}, ""),
+    "taken_by_other_causes": ({"entry_age_2": 58}, f'{CAUSES}"dependent"'),
+    "constant_intensity rated_intensity chain_variance": ({"mortality_factor": 2}, SICKNESS),
     "transition_interest": (
         {"entry_age_2": 58, "life_status": "last_survivor", "death_date_1": "2025-06-15"},
         "",

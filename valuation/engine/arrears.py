@@ -24,9 +24,8 @@ def premiums_unsettled(
     closing, paid = pl.lit(period.closing), day_before(PAID_TO)
     stopped = pl.min_horizontal(closing, EXIT, "paid_up_date")
     unpaid = rows.with_columns(_since=paid, _until=stopped)
-    events = pl.col("^death_date_.$", "paid_up_date")
     ahead = rows.with_columns(
-        pl.when(events <= closing).then(events).name.keep(),
+        _known_on=closing,
         _since=pl.min_horizontal(closing, EXIT),
         _until=paid,
         exit_date=pl.lit(None, pl.Date),

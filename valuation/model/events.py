@@ -86,7 +86,7 @@ def with_exits(
         return name in causes, name == SURRENDER and unpriced, None
 
     if uses(policies, "earlier_terms"):
-        policies = terms_on(policies, pl.min_horizontal(closing, EXIT))
+        policies = terms_on(policies, pl.min_horizontal(_known_on(policies, closing), EXIT))
     keys = policies.select("basis", "exit_cause", "benefit_by_cause")
     found = {"_insured": pl.Boolean, "_by_value": pl.Boolean, "_exit_to": pl.Categorical}
     causes = per_distinct(keys, cause, found)
@@ -114,6 +114,11 @@ def with_exits(
     )
 
 
+def _known_on(policies: pl.DataFrame, closing: pl.Expr) -> pl.Expr:
+    """The last day whose events count. A caller that looks ahead as if no more came sets it."""
+    return pl.col("_known_on") if "_known_on" in policies else closing
+
+
 def commutes(months: pl.Expr) -> pl.Expr:
     """Whether `exit_amount` stands for the guaranteed payments left, and is no last instalment."""
     left = 12 * (pl.col("deferment") + pl.col("guarantee_term")) - months
@@ -124,7 +129,10 @@ def commutes(months: pl.Expr) -> pl.Expr:
 def events_of(policies: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
     """The events of the active policies up to the closing date, in order; `_policy` is the row."""
     found = [_EVENT.to_frame()]
-    rows = policies.with_row_index("_policy")
+    # One that was altered and has ended still needs its events, for its premiums at issue.
+    rows = policies.with_row_index("_policy").with_columns(
+        pl.col("_active") | pl.col("earlier_terms").is_not_null()
+    )
 
     def add(among: pl.DataFrame, order: int, kind: int, **columns: pl.Expr) -> None:
         given = {"_policy": pl.col("_policy"), "_order": pl.lit(order), "_kind": pl.lit(kind)}
@@ -135,7 +143,7 @@ def events_of(policies: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
     if versions.height:
         # The first terms come as an event before all others, and before any period.
         begun = versions.with_row_index("_version").hstack(
-            policies.select("_active", "_closing", "exit_date")[versions["_policy"]]
+            rows.select("_active", "_closing", "exit_date")[versions["_policy"]]
         )
         begun = begun.with_columns(_first=pl.col("_policy").is_first_distinct())
         first, version = pl.col("_first"), pl.col("_version")
@@ -165,7 +173,10 @@ def events_of(policies: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
         day, cause = pl.col("_guaranteed_on"), pl.col("exit_cause")
         names = {"_state": pl.lit(GUARANTEED), "_cause": cause, "_transition": cause}
         add(rows.filter(day.is_not_null()), 2, TRANSITION, _date=EXIT, _day=day, **names)
-    events = pl.concat(found).sort("_policy", "_date", "_day", "_order", maintain_order=True)
+    events = pl.concat(found)
+    if "_known_on" in policies:
+        events = events.filter(events["_date"] <= policies["_known_on"][events["_policy"]])
+    events = events.sort("_policy", "_date", "_day", "_order", maintain_order=True)
     if events.is_empty():
         return events
     events = events.with_columns(pl.col(*AT_ISSUE, "_version").forward_fill().over("_policy"))
