@@ -2,16 +2,21 @@
 
 import itertools
 import math
+import re
+import shlex
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pipelines.cli.main import execute
 from schemas.results import BOOKED_IDENTITY, NET_IDENTITY
 from schemas.run_file import Sensitivity
 from tests.engine.books import ILT, YEAR, accepted, assume, result, value, years
+from tests.library.test_multistate import SICKNESS as PUBLISHED
 from valuation import Makeham, MultiState, MultiStateContract, Table
 from valuation.analyses.in_force import InForce
 from valuation.analyses.next_year import next_year_claims
@@ -113,6 +118,40 @@ def test_the_outside_cases(shared, tmp_path):
     assert found["policy_id"].to_list() == expected["policy_id"].to_list()
     for name in ("net_premium", "reserve"):
         assert found[name].to_list() == pytest.approx(expected[name].to_list(), rel=1e-9, abs=1e-6)
+
+
+def test_the_quarterly_policy_of_the_standard_sickness_death_model():
+    terms = {"kind": "whole_life", "entry_age": 55, "sum_assured": 100_000, "claim_frequency": 4}
+    terms |= {"annuity_by_state": {"sick": 0.12}, "annuity_frequency": 4, "premium_frequency": 4}
+    terms |= {"claims_paid": "end_of_period", "issue_date": date(2016, 1, 1)}
+    found = value(chain(PUBLISHED, 0.05), terms, terms | sick(date(2024, 1, 1))).results
+    assert found["net_premium"][0] == pytest.approx(6518, abs=1)
+    assert found["reserve"].to_list() == pytest.approx([43_792, 163_455], abs=10)
+
+
+def test_a_claim_in_payment_as_an_annuity_with_a_decrement():
+    recovery = {"r": Table([0.4], by_policy_year=True)}
+    basis = {"decrement_rates": "independent", "fractional_ages": "constant_force"}
+    claims = assume(
+        0.03, Table([0.03] * 99), tables=recovery, decrements={"recovery": "r"}, **basis
+    )
+    terms = {"kind": "annuity", "annuity_frequency": 12, "annuity_timing": "arrears"}
+    found = result(claims, **terms, term_months=3, sum_assured=24_000)
+    assert found["net_single_premium"] == pytest.approx(5459.59, abs=0.01)
+
+
+def test_the_manuals_example_gives_its_figures(tmp_path, capsys):
+    page = (Path(__file__).parents[2] / "docs/states.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "run.toml").write_text("\n".join(text for kind, text in blocks if kind == "toml"))
+    (tmp_path / "policies.csv").write_text(dict(blocks)["csv"])
+    store = ["--store", str(tmp_path / "store")]
+    assert execute(["run", str(tmp_path / "run.toml"), "--direct", *store]) == 0
+    for text in (text for kind, text in blocks if kind == "console"):
+        capsys.readouterr()
+        command, _, shown = text.partition("\n")
+        assert execute([*shlex.split(command)[2:], *store]) == 0
+        assert capsys.readouterr().out.split() == shown.split()
 
 
 @given(
