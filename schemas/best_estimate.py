@@ -58,13 +58,13 @@ class Experience(Section):
     transitions: dict[str, Tables] = Field(default_factory=dict)
     # The causes that are stressed as mortality. The others are stressed as disability.
     death_causes: list[str] = Field(default_factory=list)
-    lapse: Annotated[list[float] | Tables, BeforeValidator(_lapse_rates)] = [0.0]
+    lapse: Annotated[list[float] | Tables, BeforeValidator(_lapse_rates)] = Field(default=[0.0])
     expense_policy: Money = 0.0
     expense_premium: Share = 0.0
     claim_expense: Money = 0.0
     commission: Annotated[
         list[Commission], BeforeValidator(_listed), Field(min_length=1, max_length=MAX_YEARS)
-    ] = [0.0]
+    ] = Field(default=[0.0])
     bonus_rate: Share = 0.0
 
     def tables(self) -> Iterator[tuple[str, str]]:

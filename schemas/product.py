@@ -55,6 +55,7 @@ def _convert(term: Term, value: Any) -> TermValue | None:
     if term.type == "date":
         return value if isinstance(value, date) and not isinstance(value, datetime) else None
     if term.type == "choice":
+        value = str(value) if isinstance(value, bool) else value
         return code(value) if isinstance(value, str) else None
     if term.type == "text":
         return str(value) if type(value) in (str, int) else None

@@ -57,7 +57,9 @@ def curve(
     try:
         source = CurveSource.model_validate(keys | {"file": str(file)})
     except ValidationError as error:
-        faults = ((*map(str, x["loc"]), x["msg"].removeprefix("Value error, ")) for x in error.errors())
+        faults = (
+            (*map(str, x["loc"]), x["msg"].removeprefix("Value error, ")) for x in error.errors()
+        )
         raise InputError(*map(": ".join, faults)) from None
     read = load_curve(source, Path)
     if format == "table":

@@ -126,7 +126,13 @@ def _sources(run: RunFile, folder: Path) -> tuple[list[Source], list[str], list[
             tables[name] = Source("table", name, beside(folder, name))
             if not tables[name].path.is_file():
                 absent.append(f"tables.{table}: {_absence(folder, name)}")
-    return [*policies.values(), *tables.values()], faults, absent
+    curves = {}
+    for curve, origin in run.curves.items():
+        if file := origin.file:
+            curves[file] = Source("curve", file, beside(folder, file))
+            if not curves[file].path.is_file():
+                absent.append(f"curves.{curve}: {_absence(folder, file)}")
+    return [*policies.values(), *tables.values(), *curves.values()], faults, absent
 
 
 def _matches(folder: Path, pattern: str) -> list[str]:

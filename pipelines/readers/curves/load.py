@@ -59,7 +59,8 @@ def _extrapolated(curve: Curve, source: CurveSource) -> Curve:
         return curve
     if source.extrapolation == "last_forward":
         return curve.by_last_forward()
-    assert source.ufr is not None and source.alpha is not None
+    assert source.ufr is not None
+    assert source.alpha is not None
     liquid = source.last_liquid_point
     if liquid is not None and not np.isclose(curve.terms, liquid).any():
         raise InputError(f"{source.file}: last_liquid_point {liquid:g} is no term of the curve")

@@ -116,4 +116,6 @@ def _require_no_gap(points: list[tuple[str, float, float]]) -> None:
         if even and steps[index] > 1.5 * around[0]:
             place, term, _ = points[index + 1]
             missing = points[index][1] + around[0]
-            raise InputError(f"{place}: the curve has a gap; term {missing:g} lacks before {term:g}")
+            raise InputError(
+                f"{place}: the curve has a gap; term {missing:g} lacks before {term:g}"
+            )

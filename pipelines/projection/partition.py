@@ -1,0 +1,120 @@
+"""Projects one partition: writes its present values, and keeps the sums for the whole book."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import polars as pl
+
+from pipelines.analyses.previous import Previous
+from pipelines.analyses.work import Work
+from pipelines.projection import plans
+from pipelines.projection.curves import StoredCurves
+from pipelines.projection.labels import LINE, given_of, labels_of, numbered
+from pipelines.projection.stored import write_view
+from pipelines.store.parts import staged_parts
+from schemas.errors import InputError
+from schemas.projection_views import FLOWS
+from schemas.run_file import RunFile
+from valuation.analyses.sums import sum_by
+from valuation.assumptions import Assumptions
+from valuation.projection.book import project, summed
+from valuation.projection.plan import Plan
+
+# The projection needs more memory for a policy than its valuation does.
+SLICE_ROWS = 250_000
+
+_SUMMED = ("booked_reserve", "gross_premiums", "claims_outstanding")
+
+
+def project_partition(
+    work: Work,
+    index: int,
+    policies: pl.DataFrame,
+    results: pl.DataFrame,
+    previous: Previous | None,
+    assumptions_of: Callable[[Previous], Assumptions],
+) -> None:
+    """`policies` hold their bonus after this run's declaration; `results` are in the same order."""
+    run, labels = work.run, labels_of(policies, results, work.run, work.assumptions)
+    curves = StoredCurves.of(staged_parts(work.folder, "curves"))
+    plan = plans.plan_of(run, work.assumptions, curves, labels["currency"].unique())
+    given = given_of(policies, results, plan, _cessions(work, index))
+    before = None
+    if previous and (earlier := plans.projected_settings(previous)):
+        rolled = plans.rolled(plan, run, previous, earlier)
+        before = plans.with_previous_experience(rolled, run, earlier, assumptions_of(previous))
+    found = defaultdict(list)
+    for start in range(0, policies.height, SLICE_ROWS):
+        own = slice(start, start + SLICE_ROWS)
+        numbers, groups, lines = numbered(given[own], labels[own])
+        values, flows, losses = project(policies[own], numbers, plan, run.valuation_date)
+        found["values"].append(values.with_columns(pl.col("row") + start))
+        found["flows"].append(groups[flows["group"]].hstack(flows.drop("group")))
+        found["losses"].append(lines[losses["line"]].hstack(losses.drop("line")))
+        if before and earlier:
+            keys = labels[own].select("product", "currency", LINE, results["new_business"][own])
+            found["before"].append(
+                _as_before(policies[own], given[own], keys, before, run, earlier)
+            )
+    values = pl.concat(found.pop("values"), how="diagonal_relaxed")
+    names = results.select(pl.selectors.by_name("policy_id", "cover", "product", require_all=False))
+    cover = pl.col("cover").fill_null("") if "cover" in names else pl.lit("")
+    rows = names.with_columns(cover=cover)[values["row"]].hstack(values)
+    write_view(work, "best_estimate", rows, index=index)
+    work.keep("projected totals", index, _totals(labels, results, values))
+    work.keep("projected misses", index, _largest_miss(values, results))
+    for name, frames in found.items():
+        work.keep(f"projected {name}", index, summed(frames))
+
+
+def _cessions(work: Work, index: int) -> pl.DataFrame | None:
+    if not any(treaty.kind == "surplus" for treaty in (work.run.reinsurance or {}).values()):
+        return None
+    raise InputError("[best_estimate] cannot yet project a surplus treaty")
+
+
+def _as_before(
+    policies: pl.DataFrame,
+    given: pl.DataFrame,
+    keys: pl.DataFrame,
+    plan: Plan,
+    run: RunFile,
+    earlier: RunFile,
+) -> pl.DataFrame:
+    """The flows on the previous run's assumptions. A `refusal` says why there are none."""
+    numbers, groups, _ = numbered(given, keys)
+    try:
+        assigned = plans.as_assigned_before(policies, run, earlier)
+        flows = project(assigned, numbers, plan, run.valuation_date)[1]
+    except InputError as error:
+        return pl.DataFrame({"refusal": [error.messages[0]], "in_force": [0.0]})
+    return groups[flows["group"]].hstack(flows.drop("group"))
+
+
+def _totals(labels: pl.DataFrame, results: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
+    """By product, currency and line. `size` is the sum of all present values, without signs."""
+    keys = ["product", "currency", LINE]
+    booked = labels.select(keys).with_columns(
+        *(results.get_column(x, default=pl.lit(0.0)).alias(x) for x in _SUMMED), rows=1.0
+    )
+    projected = values.select(
+        "best_estimate",
+        recoverables=pl.col("pv_reinsurance") - pl.col("pv_default"),
+        size=_size(),
+    )
+    return summed(
+        [sum_by(x, keys) for x in (booked, labels[values["row"]][keys].hstack(projected))]
+    )
+
+
+def _largest_miss(values: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+    """By how much a cover's backward and forward passes differ, as a share of its size."""
+    forward = pl.col("best_estimate") - pl.col("pv_reinsurance") + pl.col("pv_default")
+    miss = (pl.col("net") - forward).abs() / (1 + _size()) if "net" in values else pl.lit(0.0)
+    finite = pl.when(miss.is_finite() & _size().is_finite()).then(miss).otherwise(float("inf"))
+    worst = values.select("row", miss=finite).top_k(1, by=["miss", "row"])
+    return worst.select("miss", policy_id=results["policy_id"][worst["row"]])
+
+
+def _size() -> pl.Expr:
+    return sum((pl.col(f"pv_{name}").abs() for name in FLOWS), pl.lit(0.0))
