@@ -50,11 +50,15 @@ class Altered(Tariff):
 
     @cached_property
     def preliminary_levels(self) -> tuple[float, float]:
-        rise, fall = self.before.tariff.preliminary_levels
-        if not self._can_absorb:
-            return rise, fall
-        relief = self.first_year(self.on).times(-fall)
-        return super()._level("preliminary_addition", [relief]), fall
+        """The first year's premium gives up for a rise what it would have from issue."""
+        rise, relief = self.before.tariff.preliminary_levels[0], self._first_year_relief
+        if self._can_absorb:
+            on = self.on
+            worth = self._worth(
+                [pay.premium(on, self.patterns[on]), self.first_year(on).times(-relief)]
+            )
+            rise = self._held("preliminary_addition") / worth if worth else rise
+        return rise, rise * relief
 
     @property
     def financed(self) -> float:

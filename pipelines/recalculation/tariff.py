@@ -180,7 +180,13 @@ class Tariff:
             return 0.0, 0.0
         payments = [*self.benefits[on], pay.premium(on, net), *pay.refund(on, net)]
         rise = Reserve(on, payments).on_anniversary(1).item(0) / later
-        return rise, rise * annuity.at_issue / self.value([self.first_year(on)])
+        return rise, rise * self._first_year_relief
+
+    @property
+    def _first_year_relief(self) -> float:
+        """The fall in the first premium that makes up for a rise of 1 in the level."""
+        annuity = self.value([pay.premium(self.on, self.patterns[self.on])])
+        return annuity / self.value([self.first_year(self.on)])
 
     @cached_property
     def zillmer(self) -> float:

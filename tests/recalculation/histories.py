@@ -9,7 +9,7 @@ from pipelines.recalculation.policy import months_later
 from schemas.basis import Basis
 from schemas.terms import ALTERABLE, FREQUENCIES
 from tests.engine import drawn
-from tests.engine.books import rows
+from tests.engine.books import YEAR, rows
 from tests.engine.drawn import maybe
 from tests.recalculation.books import ASSUMPTIONS as PLAIN
 from tests.recalculation.books import extreme_policy, valued
@@ -80,6 +80,8 @@ def _alter(rng, terms):
         rows(whole | {"issue_date": terms["issue_date"]}), ASSUMPTIONS, _AT_ISSUE
     )
     day, last = _day(rng, terms), terms.get("altered_on")
+    if day > YEAR.closing:  # a job leaves these out
+        return terms
     if checked.policies.is_empty() or day > terms.get("exit_date", day) or (last and day <= last):
         return terms
     before = {x: y for x, y in checked.policies.row(0, named=True).items() if x in ALTERABLE}

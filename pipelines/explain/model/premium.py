@@ -112,18 +112,21 @@ def premium_sheet(
     level("zillmer_loading", label, "0" if takeover else "zillmer_cost", annuity, held)
     label, held = "The level that pays the gamma costs", "before.administration_reserve"
     level("gamma_loading", label, f"yearly_costs * {on}.pv_upkeep", annuity, held)
-    label, relief = "The rise of the level that makes V_1 = 0", "old.first_relief"
+    label, relief = (
+        "The rise of the level that makes V_1 = 0",
+        "issue.pv_pattern / issue.premium_weight",
+    )
     if method != "full_preliminary_term":
         sheet.constant("later_rise", 0)
     elif takeover:
         held = "before.tariff_reserve - before.net_reserve"
-        level("later_rise", label, f"{relief} * then.pv_first", annuity, held)
+        level("later_rise", label, "0", f"{annuity} - {relief} * then.pv_first", held)
     else:
         first_reserve = (
             "AT(year.pv_benefits + year.pv_step_refunds - year.pv_steps"
             " - net_level * (year.pv_pattern - year.pv_pattern_refunds), 1)"
         )
         sheet.define("later_rise", label, f"RATIO({first_reserve}, AT(year.pv_pattern, 1))")
-    relief = relief if takeover else "RATIO(later_rise * issue.pv_pattern, issue.premium_weight)"
+    relief = f"later_rise * {relief}"
     sheet.define("first_relief", "What the first year's premium gives up for it", relief)
     return sheet
