@@ -1,0 +1,1 @@
+"""Bonuses, reinsurance, currencies and the statements, as the job calls them."""

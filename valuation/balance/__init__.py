@@ -1,0 +1,1 @@
+"""Bonuses, reinsurance and currencies: they work on valued rows, outside the solver."""

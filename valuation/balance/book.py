@@ -1,0 +1,112 @@
+"""Values a batch of policies with their bonuses, and in the run's currency."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from schemas.balance import VIEWS
+from schemas.results import key_of
+from valuation.assumptions import Assumptions, Period
+from valuation.balance import currency, declaration, formulas, held
+from valuation.balance.bonus import UNIT, Bonuses, additions, bonuses_of, without_bonus
+from valuation.balance.declaration import Pot
+from valuation.engine.book import Valued, value_policies
+
+_BY_CAUSE = ("risk_premium", "risk_cost", "gain_risk")
+
+
+@dataclass(frozen=True)
+class Whole:
+    """`results` and `causes` hold the bonus. `alone` are the results of the `covers` without it."""
+
+    results: pl.DataFrame
+    causes: pl.DataFrame
+    covers: pl.DataFrame
+    alone: Valued
+    bonuses: Bonuses | None
+
+
+def with_bonuses(
+    policies: pl.DataFrame,
+    assumptions: Assumptions,
+    period: Period,
+    expenses: Mapping[str, float] | None = None,
+    pots: Mapping[str, Pot] | None = None,
+) -> Whole:
+    """In each policy's own currency. The schemes declare only if `pots` is given, even empty."""
+    whole = before_declaration(policies, assumptions, period, expenses)
+    if whole.bonuses is None:
+        return whole
+    bonuses = declaration.declared(whole.bonuses, assumptions, period, pots)
+    results, zeros = whole.results, pl.zeros(policies.height, eager=True)
+
+    def with_bonus(added: pl.Series) -> pl.Series:
+        if len(added) < len(zeros):
+            added = zeros.clone().scatter(bonuses.rows, added).alias(added.name)
+        return (results.get_column(added.name, default=zeros) + added).alias(added.name)
+
+    results = results.with_columns(map(with_bonus, additions(bonuses.figures)))
+    return replace(whole, results=results, causes=_causes(whole, bonuses), bonuses=bonuses)
+
+
+def before_declaration(
+    policies: pl.DataFrame,
+    assumptions: Assumptions,
+    period: Period,
+    expenses: Mapping[str, float] | None,
+) -> Whole:
+    """The covers and the units, each valued, and not yet added up."""
+    bonuses = bonuses_of(policies, assumptions, period)
+    covers = without_bonus(policies, bonuses) if bonuses else policies
+    alone = value_policies(covers, assumptions, period, expenses)
+    bonuses = bonuses and declaration.with_covers(bonuses, alone.results, assumptions)
+    return Whole(alone.results, alone.causes, covers, alone, bonuses)
+
+
+def converted(whole: Whole, assumptions: Assumptions) -> Whole:
+    """The same with `results` and `causes` in the run's currency."""
+    results, causes = currency.in_run_currency(whole.covers, whole.results, assumptions), whole.causes
+    if "exchange_difference" in results and causes.height:
+        rows = _places(causes, results)
+        causes = currency.causes_in_run_currency(causes, whole.covers, rows, assumptions)
+    return replace(whole, results=results, causes=causes)
+
+
+def value_whole(policies: pl.DataFrame, assumptions: Assumptions, period: Period) -> Whole:
+    """With the bonuses that the policies hold, in the run's currency. Nothing is declared."""
+    return converted(with_bonuses(policies, assumptions, period), assumptions)
+
+
+def declarations(bonuses: Bonuses, assumptions: Assumptions) -> pl.DataFrame:
+    """The rows of the view bonus_declarations."""
+    terms, view = bonuses.terms, VIEWS["bonus_declarations"].schema
+    cover = pl.col("cover").cast(pl.String).fill_null("") if "cover" in terms else pl.lit("")
+    money = pl.col("declared_account") + pl.col("declared_cash")
+    rows = bonuses.figures.with_columns(
+        *terms.select("policy_id", "product", cover=cover),
+        held.currencies(terms, assumptions),
+        scheme="profit_sharing",
+        declared=formulas.bonus_value(pl.col("declared_sum"), UNIT("reserve"), money),
+    )
+    listed = held.STAYS & pl.col("scheme").is_not_null()
+    return rows.lazy().filter(listed).select(view.names()).collect(engine="in-memory")
+
+
+def _places(causes: pl.DataFrame, results: pl.DataFrame) -> pl.Series:
+    """The row of the results to which each row by cause belongs."""
+    key = key_of(causes, results)
+    rows = results.select(key).with_row_index("row")
+    return causes.select(key).join(rows, on=key, how="left", maintain_order="left")["row"]
+
+
+def _causes(whole: Whole, bonuses: Bonuses) -> pl.DataFrame:
+    if bonuses.causes.is_empty():
+        return whole.causes
+    key = [*key_of(whole.causes, bonuses.causes), "cause"]
+    figures = bonuses.figures[_places(bonuses.causes, whole.results.select(key[:-1])[bonuses.rows])]
+    scale = figures["count"] * figures["opening_bonus_sum"]
+    added = bonuses.causes.select(*key, (pl.col(_BY_CAUSE) * scale).name.prefix("_"))
+    both = whole.causes.join(added, on=key, how="left", maintain_order="left")
+    summed = both.with_columns(pl.col(x) + pl.col(f"_{x}").fill_null(0.0) for x in _BY_CAUSE)
+    return summed.select(whole.causes.columns)

@@ -1,0 +1,64 @@
+"""Results in the run's currency: balances at the rate of their day, flows at the average."""
+
+import polars as pl
+
+from valuation.assumptions import Assumptions
+from valuation.balance import formulas, held
+from valuation.frames import Columns
+
+_RATE = Columns("_rate")
+_FLOWS = {
+    *("premiums", "benefits", "savings_premium", "risk_premium", "cost_premium", "risk_cost"),
+    *("technical_interest", "technical_gain", "gross_premiums", "booked_interest", "loadings"),
+    *("floor_change", "new_business_strain", "late_claims"),
+    *("bonus_allocated", "booked_bonus_allocated"),
+}
+# The actual expenses are given in the run's currency.
+_UNCONVERTED = ("expenses", "expected_exits", "actual_exits")
+_AFTER_EXPENSES = ("gain_expenses", "booked_gain")
+
+
+def in_run_currency(
+    policies: pl.DataFrame, results: pl.DataFrame, assumptions: Assumptions
+) -> pl.DataFrame:
+    """The results converted, with `currency` and the two exchange differences."""
+    if assumptions.edition < 2 or "currency" not in policies:
+        return results
+    named = results.with_columns(held.currencies(policies, assumptions))
+    rates = held.rates(policies, assumptions)
+    if not assumptions.exchange_rates:
+        return named
+    r0, r1, r = map(_RATE, rates.columns)
+    differences = {
+        f"{kind}exchange_difference": formulas.exchange_difference(
+            pl.col(f"opening_{kind}reserve"), pl.col(f"{kind}reserve"), r0, r1, r
+        )
+        + 0.0  # no negative zero
+        for kind in ("", "booked_")
+    }
+    return _converted(named, rates, **differences)
+
+
+def causes_in_run_currency(
+    causes: pl.DataFrame, policies: pl.DataFrame, rows: pl.Series, assumptions: Assumptions
+) -> pl.DataFrame:
+    """The same for the rows by cause, which belong to these `rows` of the policies."""
+    return _converted(causes, held.rates(policies[rows], assumptions))
+
+
+def _converted(frame: pl.DataFrame, rates: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
+    names = [x for x, dtype in frame.schema.items() if dtype.is_float() and x not in _UNCONVERTED]
+    rates = rates.select(pl.all().name.prefix(f"{_RATE.prefix}."))
+    both = frame.hstack(rates).lazy().with_columns(*map(_amount, names), **more)
+    return both.drop(rates.columns).collect(engine="in-memory")
+
+
+def _amount(name: str) -> pl.Expr:
+    amount, average, closing = pl.col(name), _RATE("average"), _RATE("closing")
+    if name in _AFTER_EXPENSES:
+        return formulas.converted(amount, average) + pl.col("expenses") * (average - 1)
+    if name in _FLOWS or "gain_" in name:
+        return formulas.converted(amount, average)
+    if name == "loss_variance":
+        return formulas.converted(amount, closing * closing)
+    return formulas.converted(amount, _RATE("opening") if name.startswith("opening_") else closing)
