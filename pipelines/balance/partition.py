@@ -1,0 +1,135 @@
+"""One partition with its bonuses, its currencies, and what it brings to the treaties."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from pipelines.analyses.work import Check, Work, load
+from pipelines.recalculation import bonus as recalculation
+from pipelines.recalculation.compare import Comparison, keys
+from pipelines.recalculation.sample import id_hashes
+from pipelines.store.parts import write_part
+from schemas.balance import has_terms
+from schemas.results import key_of
+from valuation.analyses.sums import sum_by, total
+from valuation.balance import book, declaration, held
+from valuation.balance.book import Whole
+from valuation.balance.declaration import Pot
+from valuation.frames import terms_only
+
+_SAMPLE = ("policies", "results", "causes", "declarations")
+
+
+def tally_pots(
+    work: Work, policies: pl.DataFrame, expenses: Mapping[str, float]
+) -> dict[str, tuple[int, int]]:
+    """What this partition adds to each pot and to its weights."""
+    schemes = work.assumptions.schemes
+    names = [name for name, scheme in schemes.items() if scheme.method == "pot"]
+    if "profit_sharing" not in policies:
+        return {}
+    own = policies.filter(pl.col("profit_sharing").cast(pl.String).is_in(names))
+    if own.is_empty():
+        return {}
+    bonuses = book.before_declaration(own, work.assumptions, work.period, expenses).bonuses
+    return declaration.pot_tally(bonuses, schemes) if bonuses else {}
+
+
+def keep(work: Work, index: int, policies: pl.DataFrame, whole: Whole, everything: bool) -> None:
+    """Writes the declarations, and keeps what the controls need. `whole` is converted."""
+    if not has_terms(policies.columns):
+        return
+    declared = pl.DataFrame(schema={"policy_id": pl.String, "cover": pl.String})
+    if whole.bonuses and work.assumptions.schemes:
+        declared = book.declarations(whole.bonuses, work.assumptions)
+        write_part(work.folder, "bonus_declarations", index, declared)
+        _keep_pots(work, index, whole, declared)
+    views = terms_only(policies, work.run.edition), whole.results, whole.causes, declared
+    for name, rows in zip(_SAMPLE, views if everything else _sample(*views), strict=True):
+        work.keep(f"whole_{name}", index, rows.cast({pl.Categorical: pl.String}))
+
+
+def _keep_pots(work: Work, index: int, whole: Whole, declared: pl.DataFrame) -> None:
+    assert whole.bonuses is not None
+    if any(scheme.method == "pot" for scheme in work.assumptions.schemes.values()):
+        average = held.rates(declared, work.assumptions)["average"]
+        shares = declared.select("scheme", shared=pl.col("declared") * pl.col("count") * average)
+        gains = whole.bonuses.figures.select(
+            scheme="profit_sharing", gain=whole.results["booked_gain"][whole.bonuses.rows]
+        )
+        both = pl.concat([shares, gains], how="diagonal").fill_null(0.0).drop_nulls()
+        work.keep("pots", index, sum_by(both, ["scheme"]).cast({"scheme": pl.String}))
+
+
+def _sample(
+    policies: pl.DataFrame, results: pl.DataFrame, *others: pl.DataFrame
+) -> list[pl.DataFrame]:
+    """The policy of the lowest rank of each kind, so that samples of samples are the book's."""
+
+    def given(name: str, test: pl.Expr) -> pl.Expr:
+        return (test.fill_null(False) if name in policies else pl.lit(False)).alias(name)
+
+    bonus = ("bonus_sum", "bonus_account")
+    kinds = policies.with_columns(
+        *(given(x, pl.col(x) > 0) for x in bonus),
+        *(given(x, pl.col(x).is_not_null()) for x in ("paid_up_date", "reserve_basis")),
+    ).select(
+        *(*bonus, "paid_up_date", "reserve_basis"),
+        *(pl.col(x).cast(pl.Categorical) for x in ("profit_sharing",) if x in policies),
+        *(results[x].cast(pl.Categorical) for x in ("status", "currency") if x in results),
+        results["new_business"],
+        rank=id_hashes(keys(results)),
+        row=pl.row_index(),
+    )
+    in_force = pl.col("status") == "in_force"
+    cases = (
+        ("profit_sharing", "currency", "new_business", "paid_up_date", in_force),
+        ("status", *bonus, "reserve_basis"),
+    )
+    lowest = pl.col("row").get(pl.col("rank").arg_min())
+    rows = pl.concat(
+        kinds.group_by(x for x in case if not isinstance(x, str) or x in kinds).agg(lowest)["row"]
+        for case in cases
+    )
+    results = results[rows := rows.unique().sort()]
+    chosen = results.select(key_of(results))
+    return [policies[rows], results, *(x.join(chosen, key_of(x, results), "semi") for x in others)]
+
+
+def controls(
+    work: Work, expenses: Mapping[str, float], pots: Mapping[str, Pot], everything: bool
+) -> Iterator[Check]:
+    """The pots, and the recalculation of bonuses and currencies."""
+    if pots:
+        yield _pots(work, pots)
+    files = [work.kept_files(f"whole_{name}") for name in _SAMPLE]
+    if not files[0]:
+        return
+    if everything:
+        samples = ([*map(load, views)] for views in zip(*files, strict=True))
+    else:
+        samples = (x for x in [_sample(*(work.kept(f"whole_{name}") for name in _SAMPLE))])
+    shares = {name: (pot.amount, pot.weights) for name, pot in pots.items()}
+    given = work.assumptions, work.period, expenses, shares
+    found = sum((recalculation.compare(views, *given) for views in samples), Comparison())
+    yield recalculated("recalculation_of_bonuses", "with their bonus and currency", found)
+
+
+def recalculated(name: str, how: str, found: Comparison) -> Check:
+    """The control on a second route."""
+    rule = f"{found.policies:,} of the covers were recalculated {how}"
+    rule += f"; {found.differ:,} came out otherwise. The first is {found.first}" * bool(found.differ)
+    return Check(name, rule, found.largest, recalculation.TOLERANCE)
+
+
+def _pots(work: Work, pots: Mapping[str, Pot]) -> Check:
+    sums = work.kept("pots") if work.kept_files("pots") else None
+    gaps = [0.0]
+    for name in pots if sums is not None else ():
+        assert sums is not None
+        scheme, own = work.assumptions.schemes[name], sums.filter(scheme=name)
+        due = scheme.amount or (scheme.share_of_gain or 0.0) * max(math.fsum(own["gain"]), 0.0)
+        gaps.append(abs(total(own["shared"]) - due) / max(due, 1e3))
+    rule = "For each pot, the covers' shares = its amount, or its share of their booked gain"
+    return Check("pots", rule, max(gaps), 1e-9)

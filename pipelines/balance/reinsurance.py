@@ -1,0 +1,163 @@
+"""The treaties of a run. A life's covers may lie in any partitions, so they meet in buckets."""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from pipelines.analyses.previous import Previous
+from pipelines.analyses.work import Check, Work, load
+from pipelines.balance.partition import recalculated
+from pipelines.recalculation.compare import Comparison
+from pipelines.recalculation.reinsurance import compare
+from pipelines.recalculation.sample import id_hashes
+from pipelines.store.parts import scan_parts, staged_parts, write_part
+from schemas.balance import CEDED_AMOUNTS, VIEWS
+from valuation.analyses.sums import sum_by
+from valuation.balance import exposure
+from valuation.balance.book import Whole
+from valuation.balance.cession import cede
+from valuation.balance.declaration import Pot
+
+# Rows of the book for each bucket. It bounds the memory and changes no figure.
+BUCKET_ROWS = 400_000
+# A cover's `id` is its partition times this, and its row.
+_PART = 1 << 32
+# A life with more covers than this is recalculated only if every policy is.
+_MOST_COVERS = 40
+_SUMMED = (*CEDED_AMOUNTS, "opening_ceded_unearned", "ceded_unearned")
+_RANK = pl.col("rank")
+
+
+def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
+    """Sorts one partition's reinsured covers and their years into the buckets of their lives."""
+    given = work.run.reinsurance or {}, work.assumptions, work.period
+    if not whole.covers.select(pl.any_horizontal(x.covers() for x in given[0].values()).any()).item():
+        return
+    covers = exposure.covers_of(whole, *given)
+    spells = exposure.years_of(whole, covers, *given)
+    covers = covers.with_columns(rank=id_hashes(covers["life"]))
+    covers = covers.with_columns(bucket=_RANK % (1 + book_rows // BUCKET_ROWS))
+    spells = spells.with_columns(covers["bucket"][covers["row"].search_sorted(spells["row"])])
+    for name, rows in (("covers", covers), ("years", spells)):
+        rows = rows.with_columns(id=pl.col("row").cast(pl.Int64) + index * _PART).drop("row")
+        pieces = rows.partition_by("bucket", as_dict=True, include_key=False)
+        for bucket in covers["bucket"].unique():
+            piece = pieces.get((bucket,), rows.drop("bucket").clear())
+            work.keep(f"reinsured_{name}_{bucket:05}", index, piece)
+
+
+def cede_book(
+    work: Work,
+    previous: Previous | None,
+    expenses: Mapping[str, float],
+    pots: Mapping[str, Pot],
+    everything: bool,
+) -> Check:
+    """Writes reinsurance_results and reinsurance_accounts, and returns their recalculation."""
+    treaties, view = work.run.reinsurance or {}, VIEWS["reinsurance_results"].schema
+    shares = {name: (pot.amount, pot.weights) for name, pot in pots.items()}
+    samples, found = [], Comparison()
+
+    def checked(lives: pl.Series, rows: pl.DataFrame, fixed: Mapping[str, pl.DataFrame]) -> Comparison:
+        given = work.assumptions, work.period, expenses, shares
+        return compare(_policies_of(work, lives), rows, treaties, fixed, *given)
+
+    folders = sorted(work.scratch.glob("reinsured_covers_*"))
+    for index, folder in enumerate(folders):
+        covers, spells = (work.kept(folder.name.replace("covers", x)) for x in ("covers", "years"))
+        fixed = _fixed_shares(work, previous, covers)
+        cessions = cede(covers, spells, treaties, work.period.opening, fixed)
+        rows = cessions.rows
+        write_part(work.folder, "reinsurance_results", index, rows.select(view.names()).cast(view))
+        sums = rows.select("treaty", "product", "currency", *_SUMMED, covers=pl.lit(1, pl.Int64))
+        if rows.height:
+            work.keep("ceded", index, sum_by(sums, ["treaty", "product", "currency"]))
+        if work.run.risk:
+            work.keep("retained", index, cessions.retained)
+        if work.run.best_estimate:
+            ahead = rows.select("id", "treaty", "count", "ceded_at_risk", "at_risk", "ceded_share")
+            work.keep("ceded_rows", index, ahead)
+        if everything:
+            found += checked(covers["life"].unique(), rows, fixed)
+        else:
+            cases = pl.concat(_cases(covers, rows))
+            samples.append((cases, rows.filter(pl.col("life").is_in(cases["life"].implode()))))
+    if samples:
+        cases, rows = map(pl.concat, zip(*samples, strict=True))
+        lives = cases.sort("rank", "life").unique("case", keep="first")["life"].unique()
+        rows = rows.filter(pl.col("life").is_in(lives.implode()))
+        found = checked(lives, rows, _fixed_shares(work, previous, _policies_of(work, lives)))
+    _write_accounts(work)
+    return recalculated("recalculation_of_treaties", "under their treaties, life by life", found)
+
+
+def _cases(covers: pl.DataFrame, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """For each kind of cover, and of cession, the life of the lowest rank."""
+    lives = covers.select("id", "life", "rank", "status", "product", size=pl.len().over("life"))
+    lives = lives.filter(pl.col("size") <= _MOST_COVERS).with_columns(several=pl.col("size") > 1)
+    ceding = rows.select("id", "treaty", "currency", paid=pl.col("ceded_premiums") != 0)
+    ceding = ceding.join(lives, on="id")
+    for among, kind in (
+        (lives, ("product",)),
+        (ceding, ("treaty", "status")),
+        (ceding, ("treaty", "currency", "several", "paid")),
+    ):
+        lowest = among.group_by(kind).agg(pl.col("life", "rank").get(_RANK.arg_min()))
+        yield lowest.select("life", "rank", case=pl.concat_str(kind, separator="\0"))
+
+
+def _policies_of(work: Work, lives: pl.Series) -> pl.DataFrame:
+    """From the stored policies, so that a cover which the buckets have lost is missed."""
+    found = []
+    for part in staged_parts(work.folder, "policies"):
+        rows = scan_parts([part])
+        life = pl.coalesce(x for x in ("insured_id", "policy_id") if x in rows.collect_schema())
+        found.append(rows.filter(life.is_in(lives.implode())).collect())
+    return pl.concat(found, how="diagonal_relaxed")
+
+
+def _fixed_shares(
+    work: Work, previous: Previous | None, covers: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    """The shares that the previous run had for these covers, under the same treaties."""
+    if previous is None or not (parts := previous.parts("reinsurance_results")):
+        return {}
+    before = previous.manifest.run_file.get("reinsurance", {})
+    among = pl.col("policy_id").is_in(covers["policy_id"].implode())
+    return {
+        name: scan_parts(parts)
+        .filter(among, treaty=name)
+        .select("policy_id", "cover", "ceded_share")
+        .collect()
+        for name, treaty in (work.run.reinsurance or {}).items()
+        if treaty.cession == "fixed_share" == before.get(name, {}).get("cession")
+    }
+
+
+def _write_accounts(work: Work) -> None:
+    view = VIEWS["reinsurance_accounts"].schema
+    rows = pl.DataFrame({"treaty": list(work.run.reinsurance or {})})
+    sums = view.to_frame()
+    if work.kept_files("ceded"):
+        sums = sum_by(work.kept("ceded").drop("product", "currency"), ["treaty"])
+    rows = rows.join(sums, on="treaty", how="left", maintain_order="left").fill_null(0)
+    balance = pl.col("commission") + pl.col("recoveries") - pl.col("ceded_premiums")
+    write_part(
+        work.folder, "reinsurance_accounts", 0, rows.with_columns(balance=balance).select(view.names())
+    )
+
+
+def ceded_rows(work: Work, index: int) -> pl.DataFrame:
+    """One partition's cessions, for one policy at the valuation date, in the order of the treaties.
+
+    `row` is the place in the partition, and `at_risk` the sum that reached the treaty.
+    """
+    schema = {"row": pl.UInt32, "treaty": pl.String}
+    amounts = dict.fromkeys(("ceded_at_risk", "at_risk", "ceded_share"), pl.Float64)
+    found = [pl.DataFrame(schema=schema | amounts)]  # type: ignore[operator]
+    for file in work.kept_files("ceded_rows"):
+        rows = load(file).filter(pl.col("id") // _PART == index, pl.col("count") > 0)
+        each = pl.col("ceded_at_risk") / pl.col("count")
+        row = (pl.col("id") % _PART).cast(pl.UInt32).alias("row")
+        found.append(rows.select(row, "treaty", each, "at_risk", "ceded_share"))
+    return pl.concat(found).sort("row", maintain_order=True)

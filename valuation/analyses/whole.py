@@ -1,0 +1,113 @@
+"""What looks ahead from a day, with the bonus that the policies hold and in the run's currency.
+
+The bonus is that of the terms `bonus_sum` and `bonus_account`, and the rates are the closing ones.
+Everything here is linear in `count`, which therefore carries the rate and the bonus as a weight.
+"""
+
+import json
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from schemas.balance import Scheme, has_terms
+from valuation.analyses.in_force import InForce
+from valuation.analyses.next_year import next_year_claims
+from valuation.assumptions import Assumptions
+from valuation.balance import held
+from valuation.balance.units import unit_rows
+from valuation.frames import as_categories, terms_only
+from valuation.keys import per_distinct
+
+_AMOUNTS = ("amount", "amount_at_risk")
+
+
+class Layers:
+    """A batch as its covers, their bonus sums and their accounts."""
+
+    def __init__(self, policies: pl.DataFrame, assumptions: Assumptions, day: date) -> None:
+        self.assumptions, self.day = assumptions, day
+        self.terms = terms = as_categories(terms_only(policies, assumptions.edition))
+
+        def term(name: str, default: float) -> pl.Series:
+            filled = pl.coalesce(name if name in terms else None, pl.lit(default))
+            return terms.with_columns(_term=filled.cast(pl.Float64))["_term"]
+
+        self.rate = held.rates(terms, assumptions)["closing"]
+        self.weight = term("count", 1.0) * self.rate
+        self.sums, self.accounts = term("bonus_sum", 0.0), term("bonus_account", 0.0)
+        self.with_sum = (self.sums > 0).arg_true()
+
+    def in_force(self) -> InForce:
+        """The covers in the order of the batch, and then the bonus sums."""
+        rows = [self.terms.with_columns(count=self.weight)]
+        if len(some := self.with_sum):
+            units = unit_rows(self.terms[some]).with_columns(count=(self.weight * self.sums)[some])
+            rows.append(as_categories(units))
+        return InForce(pl.concat(rows, how="diagonal_relaxed"), self.assumptions, self.day)
+
+    def accounts_as_policies(self) -> InForce | None:
+        """Each account as a policy that pays it with its interest on any exit."""
+        if not len(some := (self.accounts > 0).arg_true()):
+            return None
+        old, bases = self.assumptions, {}
+
+        def earning(basis: str, scheme: str | None) -> tuple[str, float, str]:
+            rate = (old.schemes[scheme] if scheme else Scheme()).account_rate
+            bases[name := f"{rate}:{basis}"] = old.bases[basis].model_copy(update={"interest": rate})
+            return name, rate, json.dumps(dict.fromkeys(old.bases[basis].causes(), 1.0))
+
+        own = self.terms[some]
+        keys = own.select("basis", scheme="profit_sharing" if "profit_sharing" in own else None)
+        found = {"basis": pl.String, "benefit_growth": pl.Float64, "benefit_by_cause": pl.String}
+        unused = ("earlier_terms", "deferment", "claims_paid", "reserve_basis", "maturity_sum")
+        rows = unit_rows(own).drop(unused, strict=False)
+        kind = pl.when(pl.col("term").is_null()).then(pl.lit("whole_life"))
+        rows = rows.with_columns(
+            *per_distinct(keys, earning, found), kind=kind.otherwise(pl.lit("endowment"))
+        )
+        assumptions = replace(old, bases=bases)
+        worth = InForce(rows, assumptions, self.day).reserves()["reserve"]
+        weight = pl.when(worth > 0).then((self.weight * self.accounts)[some] / worth).otherwise(0.0)
+        return InForce(rows.with_columns(count=weight), assumptions, self.day)
+
+    def account_reserves(self, book: InForce) -> pl.Series:
+        """The accounts of the batch's rows that are in this book."""
+        rows = book.phases["row"].filter(book.phases["row"] < self.terms.height)
+        values = (self.weight * self.accounts)[rows]
+        return pl.zeros(self.terms.height, eager=True).scatter(rows, values)
+
+
+def reserves(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.DataFrame:
+    """`reserve` and `booked_reserve` of every row."""
+    if assumptions.edition < 2 or not has_terms(policies.columns) or policies.is_empty():
+        return InForce(policies, assumptions, day).reserves()
+    layers = Layers(policies, assumptions, day)
+    book = layers.in_force()
+    found, accounts, some = book.reserves(), layers.account_reserves(book), layers.with_sum
+    return pl.DataFrame(
+        x.head(policies.height) + accounts.clone().scatter(some, accounts[some] + x[len(accounts) :])
+        for x in found
+    )
+
+
+def possible_claims(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.DataFrame:
+    """`next_year_claims`, with `bonus`: the part of the amount that is for bonuses."""
+    claims = next_year_claims(InForce(policies, assumptions, day))
+    if assumptions.edition < 2 or not has_terms(policies.columns):
+        return claims.with_columns(bonus=0.0)
+    layers, rows = Layers(policies, assumptions, day), claims["row"]
+    bonus = pl.col("is_exit") * pl.lit(layers.accounts[rows])
+    at_risk = pl.col("amount_at_risk")
+    if len(some := layers.with_sum):
+        units = next_year_claims(InForce(unit_rows(layers.terms[some]), assumptions, day))
+        units = units.select("outcome", *_AMOUNTS, row=some[units["row"]])
+        claims = claims.join(
+            units, on=["row", "outcome"], how="left", maintain_order="left", suffix="_unit"
+        )
+        paid, risked = (pl.col(f"{x}_unit").fill_null(0.0) * layers.sums[rows] for x in _AMOUNTS)
+        bonus, at_risk = bonus + paid, at_risk + risked
+    rate = layers.rate[rows]
+    return claims.with_columns(
+        amount=(pl.col("amount") + bonus) * rate, amount_at_risk=at_risk * rate, bonus=bonus * rate
+    ).drop(pl.selectors.ends_with("_unit"))
