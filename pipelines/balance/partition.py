@@ -119,7 +119,9 @@ def controls(
 def recalculated(name: str, how: str, found: Comparison) -> Check:
     """The control on a second route."""
     rule = f"{found.policies:,} of the covers were recalculated {how}"
-    rule += f"; {found.differ:,} came out otherwise. The first is {found.first}" * bool(found.differ)
+    rule += f"; {found.differ:,} came out otherwise. The first is {found.first}" * bool(
+        found.differ
+    )
     return Check(name, rule, found.largest, recalculation.TOLERANCE)
 
 

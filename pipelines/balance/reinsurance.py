@@ -31,7 +31,9 @@ _RANK = pl.col("rank")
 def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
     """Sorts one partition's reinsured covers and their years into the buckets of their lives."""
     given = work.run.reinsurance or {}, work.assumptions, work.period
-    if not whole.covers.select(pl.any_horizontal(x.covers() for x in given[0].values()).any()).item():
+    if not whole.covers.select(
+        pl.any_horizontal(x.covers() for x in given[0].values()).any()
+    ).item():
         return
     covers = exposure.covers_of(whole, *given)
     spells = exposure.years_of(whole, covers, *given)
@@ -58,7 +60,9 @@ def cede_book(
     shares = {name: (pot.amount, pot.weights) for name, pot in pots.items()}
     samples, found = [], Comparison()
 
-    def checked(lives: pl.Series, rows: pl.DataFrame, fixed: Mapping[str, pl.DataFrame]) -> Comparison:
+    def checked(
+        lives: pl.Series, rows: pl.DataFrame, fixed: Mapping[str, pl.DataFrame]
+    ) -> Comparison:
         given = work.assumptions, work.period, expenses, shares
         return compare(_policies_of(work, lives), rows, treaties, fixed, *given)
 
@@ -73,7 +77,8 @@ def cede_book(
         if rows.height:
             work.keep("ceded", index, sum_by(sums, ["treaty", "product", "currency"]))
         if work.run.risk:
-            work.keep("retained", index, cessions.retained)
+            places = {"part": pl.col("id") // _PART, "row": (pl.col("id") % _PART).cast(pl.UInt32)}
+            work.keep("retained", index, cessions.retained.with_columns(**places).drop("id"))
         if work.run.best_estimate:
             ahead = rows.select("id", "treaty", "count", "ceded_at_risk", "at_risk", "ceded_share")
             work.keep("ceded_rows", index, ahead)
@@ -143,7 +148,10 @@ def _write_accounts(work: Work) -> None:
     rows = rows.join(sums, on="treaty", how="left", maintain_order="left").fill_null(0)
     balance = pl.col("commission") + pl.col("recoveries") - pl.col("ceded_premiums")
     write_part(
-        work.folder, "reinsurance_accounts", 0, rows.with_columns(balance=balance).select(view.names())
+        work.folder,
+        "reinsurance_accounts",
+        0,
+        rows.with_columns(balance=balance).select(view.names()),
     )
 
 

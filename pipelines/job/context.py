@@ -1,7 +1,11 @@
 """What every step of one run is given: settings and paths, and never a policy."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import polars as pl
 
 from pipelines.analyses.work import Work
 from pipelines.job.request import Request
@@ -11,9 +15,35 @@ from pipelines.store.staging import Staging
 from schemas.manifest import Input
 from schemas.run_file import RunFile
 from valuation.assumptions import Assumptions, Period
+from valuation.engine.book import Valued
+
+if TYPE_CHECKING:
+    from valuation.balance.declaration import Pot
 
 # The last run's tables, so that a process reads them once however many steps it is given.
 _TABLES: dict[Path, tuple[dict[str, LoadedTable], Assumptions]] = {}
+
+
+class Shared(NamedTuple):
+    """What a partition must know of the whole book. `expenses` are each policy's, by product."""
+
+    rows: int
+    expenses: Mapping[str, float]
+    pots: "Mapping[str, Pot]"
+
+
+class Results(NamedTuple):
+    """One partition's `results` and `causes`, as they are stored. They never leave its step.
+
+    `at_close` are its policies after the declaration of bonuses. `alone` are the results of the
+    `covers` without their bonus, in their own currency.
+    """
+
+    results: pl.DataFrame
+    causes: pl.DataFrame
+    at_close: pl.DataFrame
+    covers: pl.DataFrame
+    alone: Valued
 
 
 @dataclass(frozen=True)
@@ -53,8 +83,9 @@ class Job:
     def _loaded(self) -> tuple[dict[str, LoadedTable], Assumptions]:
         loaded = _TABLES.get(self.staging.root)
         if loaded is None:
-            tables = read_tables(self.run, dict(self.files("table")).__getitem__)
-            loaded = tables, assumptions_of(self.run, tables)
+            locate = dict(self.files("table")).__getitem__
+            tables = read_tables(self.run, locate)
+            loaded = tables, assumptions_of(self.run, tables, locate)
             _TABLES.clear()
             _TABLES[self.staging.root] = loaded
         return loaded

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pipelines.job import steps
-from pipelines.job.context import Job
+from pipelines.job.context import Job, Shared
 from pipelines.job.database import fetch_policies, needs_snapshot
 from pipelines.job.errors import NotReadyError
 from pipelines.job.faults import Faults
@@ -67,9 +67,19 @@ def value_book(job: Job, runner: Runner) -> tuple[Manifest, Book]:
     """From archived inputs to controlled results in the staging folder."""
     started_at = datetime.now(UTC)
     tables, book = _load(job, runner)
-    calls = [(job, part, book.expense_per_policy) for part in book.parts if part.rows]
-    valued = runner.map(steps.value_partition, calls)
-    findings = runner.call(steps.analyse, job)
+    calls = [(job, part) for part in book.parts if part.rows]
+    shared = Shared(book.rows_read, book.expense_per_policy, {})
+    schemes = job.run.profit_sharing or {}
+    if any(scheme.method == "pot" for scheme in schemes.values()):
+        from valuation.balance.declaration import pots_of
+
+        tallies = runner.map(steps.tally_pots, [(*call, shared.expenses) for call in calls])
+        shared = shared._replace(pots=pots_of(tallies, schemes))
+    valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
+    checks = [runner.call(steps.reinsure, job, shared)] if job.run.reinsurance else []
+    if job.run.reinsurance and job.run.best_estimate:
+        runner.map(steps.project_partition, calls)
+    findings = runner.call(steps.analyse, job, shared, valued, checks)
     return runner.call(steps.apply_controls, job, started_at, tables, book, valued, findings), book
 
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import polars as pl
 
 from pipelines.analyses import steps as analyses
+from pipelines.analyses.work import Check
+from pipelines.balance import statements
 from pipelines.job import controls
 from pipelines.job.claims import with_claims
-from pipelines.job.context import Job
+from pipelines.job.context import Job, Results, Shared
 from pipelines.job.errors import ControlError, JobError
 from pipelines.job.loading import Book, Part, rows_of
 from pipelines.job.previous import previous_assumptions
@@ -25,9 +27,10 @@ from pipelines.store.parts import part_path, read_as_written, write_part
 from pipelines.store.provenance import code_sha256, fingerprint, package_versions
 from pipelines.store.runs import Run
 from pipelines.store.staging import Staging
+from schemas.balance import has_terms
 from schemas.manifest import Control, FigureWarning, Input, Manifest, at_stake
+from valuation.analyses.sums import total
 from valuation.engine.book import value_policies
-from valuation.frames import terms_only
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Valued:
 
     rows: int
     source_rows: int
+    sum_assured: float  # each policy's in its own currency
     totals: dict[str, float]
     outcomes: dict[str, controls.Outcome]
     digest_sums: dict[str, int]
@@ -80,14 +84,18 @@ def load_tables(job: Job) -> Tables:
     return Tables(warnings, detected)
 
 
-def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valued:
+def tally_pots(job: Job, part: Part, expenses: Mapping[str, float]) -> dict[str, tuple[int, int]]:
+    """What one part adds to the pots of profit sharing. They must be known before any share is."""
+    from pipelines.balance.partition import tally_pots
+
+    return tally_pots(job.work(), _policies(job, part), expenses)
+
+
+def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     """Values one part of the policies, and controls and totals the results while in hand."""
-    path = part_path(job.folder, "policies", part.index)
-    if not path.is_file() or sha256_of(path) != part.sha256:
-        raise JobError(f"{path} is not as it was written; check the disk, and run again")
-    policies = read_as_written(path)
-    valued = value_policies(policies, job.assumptions(), job.period, expenses)
-    results, causes = with_claims(job, part.index, policies, valued.results), valued.causes
+    policies, work = _policies(job, part), job.work()
+    own = _valued(job, part.index, policies, shared)
+    results, causes, valued = own.results, own.causes, own.alone
     totals = controls.column_totals(results)
     several = job.assumptions().bases_with_decrements()
     outcomes = controls.control_partition(policies, results, causes, totals, several)
@@ -97,23 +105,45 @@ def value_partition(job: Job, part: Part, expenses: Mapping[str, float]) -> Valu
     }
     if any(outcome.failed for outcome in outcomes.values()):
         _require(controls.combine([outcomes]))
-    terms = terms_only(policies, job.run.edition)
-    views, recalculated = Views(terms, results, causes, valued.premium_differences), Comparison()
+    views = Views(own.covers, valued.results, valued.causes, valued.premium_differences)
+    recalculated = Comparison()
     if (size := _sample_size(job)) is None:
-        recalculated = compare(views, job.assumptions(), job.period, expenses)
+        recalculated = compare(views, job.assumptions(), job.period, shared.expenses)
     else:
-        recalculation.set_aside(job.staging.scratch, part.index, views, size)
+        recalculation.set_aside(job.staging.scratch, part.index, views, size, job.run.edition)
     write_part(job.folder, "policy_results", part.index, results)
     write_part(job.folder, "cause_results", part.index, causes)
     write_part(job.folder, "premium_differences", part.index, valued.premium_differences)
-    analyses.analyse_partition(job.work(), part.index, policies, results, causes)
-    if job.run.best_estimate:
-        from pipelines.projection.steps import project_partition
+    statements.tally(work, part.index, policies, results, valued.opening_unearned)
+    analyses.analyse_partition(work, part.index, own.at_close, results, causes)
+    if job.run.best_estimate and not job.run.reinsurance:
+        _project(job, part, own.at_close, results)
+    return Valued(
+        results.height,
+        rows_of(policies, job.run.edition),
+        total(valued.results["sum_assured"]),
+        totals,
+        outcomes,
+        part_sums(results),
+        recalculated,
+    )
 
-        earlier = job.request.previous, previous_assumptions
-        project_partition(job.work(), part.index, policies, results, *earlier)
-    source_rows = rows_of(policies, job.run.edition)
-    return Valued(results.height, source_rows, totals, outcomes, part_sums(results), recalculated)
+
+def _policies(job: Job, part: Part) -> pl.DataFrame:
+    path = part_path(job.folder, "policies", part.index)
+    if not path.is_file() or sha256_of(path) != part.sha256:
+        raise JobError(f"{path} is not as it was written; check the disk, and run again")
+    return read_as_written(path)
+
+
+def _valued(job: Job, index: int, policies: pl.DataFrame, shared: Shared) -> Results:
+    if job.run.reinsurance or (job.run.edition > 1 and has_terms(policies.columns)):
+        from pipelines.job.whole import value_whole_partition
+
+        return value_whole_partition(job, index, policies, shared, _sample_size(job) is None)
+    valued = value_policies(policies, job.assumptions(), job.period, shared.expenses)
+    valued = replace(valued, results=with_claims(job, index, policies, valued.results))
+    return Results(valued.results, valued.causes, policies, policies, valued)
 
 
 def _sample_size(job: Job) -> int | None:
@@ -126,20 +156,56 @@ def _recalculated(job: Job, book: Book, valued: Sequence[Valued]) -> Comparison:
     if (size := _sample_size(job)) is None:
         return sum((each.recalculated for each in valued), Comparison())
     parts = [part.index for part in book.parts if part.rows]
-    sample = recalculation.book_sample(job.staging.scratch, parts, size)
+    sample = recalculation.book_sample(job.staging.scratch, parts, size, job.run.edition)
     return compare(sample, job.assumptions(), job.period, book.expense_per_policy)
 
 
-def analyse(job: Job) -> analyses.Findings:
-    """The views on the whole book: movement, bridge, sensitivities, run-off and risk."""
-    previous = job.request.previous
+def reinsure(job: Job, shared: Shared) -> Check:
+    """Cedes the whole book, life by life."""
+    from pipelines.balance.reinsurance import cede_book
+
+    everything = _sample_size(job) is None
+    return cede_book(job.work(), job.request.previous, shared.expenses, shared.pots, everything)
+
+
+def project_partition(job: Job, part: Part) -> None:
+    """Projects one part of a reinsured book, which has had to wait for its cessions."""
+    from valuation.balance.held import at_close
+
+    results = read_as_written(part_path(job.folder, "policy_results", part.index))
+    _project(job, part, at_close(_policies(job, part), results, job.assumptions()), results)
+
+
+def _project(job: Job, part: Part, policies: pl.DataFrame, results: pl.DataFrame) -> None:
+    from pipelines.projection import steps
+
+    earlier = job.request.previous, previous_assumptions
+    steps.project_partition(job.work(), part.index, policies, results, *earlier)
+
+
+def analyse(
+    job: Job, shared: Shared, valued: Sequence[Valued], checks: Sequence[Check]
+) -> analyses.Findings:
+    """The views on the whole book: movement, bridge, outlook, risk and the statements."""
+    previous, work = job.request.previous, job.work()
     assumptions = previous_assumptions(previous) if previous else None
-    findings = analyses.finish_analyses(job.work(), previous, assumptions)
+    findings = analyses.finish_analyses(work, previous, assumptions)
+    if work.kept_files("whole_results"):
+        from pipelines.balance.partition import controls
+
+        findings.controls += controls(work, shared.expenses, shared.pots, _sample_size(job) is None)
+    findings.controls += checks
     if job.run.best_estimate:
         from pipelines.projection.steps import finish_projection
 
-        finish_projection(job.work(), findings, previous)
+        finish_projection(work, findings, previous)
+    statements.finish(work, findings, previous, _totals(valued))
     return findings
+
+
+def _totals(valued: Sequence[Valued]) -> dict[str, float]:
+    names = dict.fromkeys(name for each in valued for name in each.totals)
+    return {name: math.fsum(each.totals.get(name, 0.0) for each in valued) for name in names}
 
 
 def apply_controls(
@@ -152,15 +218,15 @@ def apply_controls(
 ) -> Manifest:
     """The manifest of a run that passes every control."""
     run, previous = job.run, job.request.previous
-    names = dict.fromkeys(name for each in valued for name in each.totals)
-    totals = {name: math.fsum(each.totals.get(name, 0.0) for each in valued) for name in names}
+    totals = findings.run_totals(_totals(valued))
+    totals["result"] = statements.result_of(totals)
     rows_valued, covers = sum(x.source_rows for x in valued), sum(x.rows for x in valued)
     count = sum(int(each.totals["count"]) for each in valued)
     sum_assured = math.fsum(part.sum_assured for part in book.parts)
     applied = [
         controls.balance("rows", book.rows_read, rows_valued + book.rows_rejected),
         controls.balance("count", sum(part.count for part in book.parts), count),
-        controls.balance("sum_assured", sum_assured, totals["sum_assured"]),
+        controls.balance("sum_assured", sum_assured, math.fsum(x.sum_assured for x in valued)),
         *controls.combine([each.outcomes for each in valued]),
         recalculation.control_of(_recalculated(job, book, valued), covers),
         *(
@@ -196,7 +262,7 @@ def apply_controls(
         rows_rejected=book.rows_rejected,
         complete=not book.rows_rejected,
         controls=applied,
-        totals=findings.run_totals(totals),
+        totals=totals,
         warnings=warnings,
         at_stake=at_stake(warnings),
         detected={**book.detected, **tables.detected},

@@ -1,6 +1,7 @@
 """A run's settings and assumptions: from a run file, or from the store alone."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -28,8 +29,11 @@ def from_store(run: Run) -> tuple[RunFile, Assumptions]:
     """What a published run was valued on, from its manifest and archived tables."""
     settings = stored_run_file(run)
     tables = {item.name: item for item in run.manifest.inputs if item.role == "table"}
-    loaded = read_tables(settings, lambda name: run.input_path(tables[name]))
-    return settings, assumptions_of(settings, loaded)
+
+    def locate(name: str) -> Path:
+        return run.input_path(tables[name])
+
+    return settings, assumptions_of(settings, read_tables(settings, locate), locate)
 
 
 def from_run_file(path: Path, valuation_date: date | None = None) -> tuple[RunFile, Assumptions]:
@@ -41,7 +45,7 @@ def from_run_file(path: Path, valuation_date: date | None = None) -> tuple[RunFi
             raise InputError(f"{path}: there is no table file {found}")
         return found
 
-    return settings, assumptions_of(settings, read_tables(settings, locate))
+    return settings, assumptions_of(settings, read_tables(settings, locate), locate)
 
 
 def beside(folder: Path, name: str) -> Path:
@@ -66,6 +70,18 @@ def read_tables(run: RunFile, locate: Callable[[str], Path]) -> dict[str, Loaded
     return loaded
 
 
-def assumptions_of(run: RunFile, loaded: dict[str, LoadedTable]) -> Assumptions:
-    """The run file's bases and products on these tables."""
-    return Assumptions.of(run, {name: entry.table for name, entry in loaded.items()})
+def assumptions_of(
+    run: RunFile, loaded: dict[str, LoadedTable], locate: Callable[[str], Path]
+) -> Assumptions:
+    """The run file's bases and products on these tables, with its rates of exchange."""
+    assumptions = Assumptions.of(run, {name: entry.table for name, entry in loaded.items()})
+    rates = assumptions.exchange_rates
+    if isinstance(name := run.exchange_rates, str):
+        from pipelines.readers.exchange_rates import read_exchange_rates
+
+        rates = read_exchange_rates(locate(name), name)
+    if (own := rates.get(run.currency)) and {own.opening, own.closing, own.for_flows} != {1}:
+        raise InputError(
+            f"exchange_rates: {run.currency} is the run's currency, so its rates are 1"
+        )
+    return replace(assumptions, exchange_rates=rates)

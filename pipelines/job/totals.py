@@ -19,6 +19,13 @@ HEADLINE = {
     "gain_expenses": "Expense gain",
     "booked_gain": "Booked gain",
 }
+# What leads from the booked gain to the result, in a run that has any of it.
+_SHARED = {
+    "booked_bonus_allocated": "less profit sharing",
+    "set_aside": "less set aside for unreported claims and adequacy",
+    "reinsurance": "plus the result of reinsurance",
+    "reinsurance_corrections": "plus corrections of the reinsurers' opening share",
+}
 # What leads from the booked gain to the result of a run that has a previous one.
 _CHARGES = {
     "corrections": "less corrections of the opening reserve",
@@ -32,6 +39,7 @@ def headline(manifest: Manifest) -> list[tuple[str, float]]:
     totals, result = manifest.totals, manifest.result
     figures = [] if result is None else [("Result of the period", result)]
     figures += [(label, totals[name]) for name, label in HEADLINE.items()]
+    figures += [(label, totals[name]) for name, label in _SHARED.items() if totals.get(name)]
     if manifest.previous_run and result is not None:
         figures += [(label, totals[name]) for name, label in _CHARGES.items()]
         if absent := totals["absent_reserve"]:

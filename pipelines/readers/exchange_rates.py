@@ -14,11 +14,13 @@ _HEADINGS = ("currency", "opening", "closing", "average")
 
 def read_exchange_rates(path: Path, name: str) -> dict[str, ExchangeRate]:
     """The rates by currency, or all faults. A decimal comma needs `;` or tabs between the cells."""
-    text = read_text(path, name)
+    text, _ = read_text(path, name)
     delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     try:
-        rows = [(reader.line_num, [x.strip() for x in row]) for row in reader if "".join(row).strip()]
+        rows = [
+            (reader.line_num, [x.strip() for x in row]) for row in reader if "".join(row).strip()
+        ]
     except csv.Error as error:
         raise InputError(f"{name} line {reader.line_num}: {error}") from None
     headings = [cell.lower() for cell in rows[0][1]] if rows else []

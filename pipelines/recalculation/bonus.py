@@ -75,7 +75,8 @@ class Whole:
         opened = policy["issue_date"] <= period.opening
         self.sum, self.account = policy["bonus_sum"], policy["bonus_account"]
         self.opening_sum, self.opening_account = (
-            opened * (policy[name] if policy[f"opening_{name}"] is None else policy[f"opening_{name}"])
+            opened
+            * (policy[name] if policy[f"opening_{name}"] is None else policy[f"opening_{name}"])
             for name in ("bonus_sum", "bonus_account")
         )
         self.unit_row = unit_row(row)
@@ -97,7 +98,9 @@ class Whole:
         if self.status == "in_force" and self.since_issue >= self.scheme.waiting_years:
             self.declared[self.scheme.used_as] = self._declaration(pots)
         self.closing_sum = self.stays * (self.sum + self.declared["sum"])
-        self.closing_account = self.stays * (self.account + self.interest + self.declared["account"])
+        self.closing_account = self.stays * (
+            self.account + self.interest + self.declared["account"]
+        )
         self.figures = self.cover.copy()
         for name, amount in self._additions() if self.active else ():
             self.figures[name] += amount
@@ -120,7 +123,9 @@ class Whole:
         scheme, cover, unit = self.scheme, self.cover, self.unit
         if scheme.rate is not None:
             insured = cover["paid_up_sum"] if self._paid_up else self.policy["sum_assured"]
-            return float(self.years * scheme.rate * (insured + self.sum * (scheme.method != "simple")))
+            return float(
+                self.years * scheme.rate * (insured + self.sum * (scheme.method != "simple"))
+            )
         money = 0.0
         if scheme.method == "pot":
             opening = cover["opening_booked_reserve"] + self.opening_account
@@ -141,14 +146,21 @@ class Whole:
         policy, period, last = self.policy, self.period, self.alone.facts["policy_year"] - 1
         start = period.opening
         for k in range(max(policy.months(start) // 12, 0), last + 1):
-            end = policy.anniversary(12 * k + 12) - timedelta(days=1) if k < last else period.closing
+            end = (
+                policy.anniversary(12 * k + 12) - timedelta(days=1) if k < last else period.closing
+            )
             if end > start:
-                yield k, defaultdict(float, recalculate(row, assumptions, Period(start, end)).figures)
+                yield (
+                    k,
+                    defaultdict(float, recalculate(row, assumptions, Period(start, end)).figures),
+                )
             start = end
 
     def _contributions(self) -> Iterator[float]:
         scheme, bases = self.scheme, self.assumptions.bases
-        bases = {name: basis.model_copy(update={"earned_rate": None}) for name, basis in bases.items()}
+        bases = {
+            name: basis.model_copy(update={"earned_rate": None}) for name, basis in bases.items()
+        }
         earning = replace(self.assumptions, bases=bases, earned_rate=scheme.interest_rate)
         for row, size in ((self.row, 1.0), (self.unit_row, self.opening_sum)):
             for k, year in self.year_by_year(row, earning) if size else ():
@@ -179,7 +191,9 @@ class Whole:
         ):
             opening = first * unit[f"opening_{kind}reserve"] + self.opening_account
             held[kind] = self.closing_sum * unit[f"{kind}reserve"] + self.closing_account
-            lines = {f"{kind}gain_{x}": first * unit[f"{kind}gain_{x}"] for x in ("risk", "surrender")}
+            lines = {
+                f"{kind}gain_{x}": first * unit[f"{kind}gain_{x}"] for x in ("risk", "surrender")
+            }
             earned = first * unit[f"{kind}gain_interest"] + excess
             technical, gained = first * unit[interest] + self.interest, earned + sum(lines.values())
             yield from lines.items()
@@ -216,7 +230,9 @@ class Whole:
     @property
     def size(self) -> float:
         """What the figures' rounding goes by, in the policy's own currency."""
-        bonus = max(self.sum, self.opening_sum, self.closing_sum) * (self.units.size if self.units else 0)
+        bonus = max(self.sum, self.opening_sum, self.closing_sum) * (
+            self.units.size if self.units else 0
+        )
         money = self.account + self.opening_account + self.closing_account + self.declared["cash"]
         return float(self.alone.size + bonus + money + self.expenses / self.r)
 
@@ -231,7 +247,9 @@ def compare(
     """`views` are some policies, and their results, causes and declarations."""
     policies, results, *others = views
     causes, declarations = map(by_key, others)
-    columns = [x for x, dtype in results.schema.items() if dtype.is_float() and x not in _NOT_COMPARED]
+    columns = [
+        x for x, dtype in results.schema.items() if dtype.is_float() and x not in _NOT_COMPARED
+    ]
     total = Comparison()
     rows = (frame.iter_rows(named=True) for frame in (policies, results))
     for key, row, result in zip(keys(results), *rows, strict=True):
@@ -241,7 +259,9 @@ def compare(
         for name in columns:
             scale = 1.0 if name.endswith("_exits") else size * size if "variance" in name else size
             again = whole.in_run_currency(name)
-            pairs.append(Pair(name, result[name] or 0.0, count * again, count * max(scale, abs(again))))
+            pairs.append(
+                Pair(name, result[name] or 0.0, count * again, count * max(scale, abs(again)))
+            )
         for found in causes[key]:
             pairs += _causes(whole, found, count * size)
         total += judged(key, [*pairs, *_declarations(whole, declarations[key])])
@@ -283,4 +303,6 @@ def _declarations(whole: Whole, rows: list[Row]) -> Iterator[Pair]:
         "closing_bonus_account": whole.closing_account,
     }
     for row in rows:
-        yield from (Pair(name, row[name], x, max(whole.size, abs(x))) for name, x in figures.items())
+        yield from (
+            Pair(name, row[name], x, max(whole.size, abs(x))) for name, x in figures.items()
+        )

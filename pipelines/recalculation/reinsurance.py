@@ -192,7 +192,10 @@ def _surplus(
             yield [share * year.at_risk for year in cover.years], share
         else:
             used = (sum(other.at_risk(year) for other in before) for year in cover.years)
-            yield [_above(treaty, x, y.at_risk) for x, y in zip(used, cover.years, strict=True)], None
+            yield (
+                [_above(treaty, x, y.at_risk) for x, y in zip(used, cover.years, strict=True)],
+                None,
+            )
 
 
 def compare(

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable
+from statistics import NormalDist
 
 import polars as pl
 
 from schemas.run_file import Risk
 from valuation.analyses.exposure import Figure
 from valuation.library.claims import ClaimTotals
-from valuation.library.distribution import Distribution
+from valuation.library.distribution import Discrete, Distribution
 from valuation.library.risk import METHODS, Method, Portfolio
 
 LEVELS = (0.95, 0.995)
@@ -19,7 +20,9 @@ _CHART_TAIL = 1e-4
 Batches = Callable[[], Iterable[pl.DataFrame]]
 
 
-def claim_figures(claims: Batches, risk: Risk) -> tuple[list[Figure], pl.DataFrame]:
+def claim_figures(
+    claims: Batches, risk: Risk, stop_loss: bool = False
+) -> tuple[list[Figure], pl.DataFrame]:
     """The rows of the views `risk` and `claims_distribution`, from batches of possible claims."""
     book = Portfolio(claims)
     strain = sum((ClaimTotals.of(batch, "amount_at_risk") for batch in claims()), ClaimTotals())
@@ -36,6 +39,7 @@ def claim_figures(claims: Batches, risk: Risk) -> tuple[list[Figure], pl.DataFra
                 "Standard deviation of those amounts at risk"),
     ]  # fmt: skip
     figures += _capital_figures(laws, book.mean, risk.capital)
+    figures += _stop_loss_figures(laws, risk.capital) if stop_loss else []
     figures += [
         _figure("grid_step", book.grid.step, "money",
                 "Each claim is rounded to a multiple of this, except in the normal method"),
@@ -43,6 +47,54 @@ def claim_figures(claims: Batches, risk: Risk) -> tuple[list[Figure], pl.DataFra
                 "Root mean square error that this rounding gives the total, at most"),
     ]  # fmt: skip
     return figures, _chart(laws, book.grid.step)
+
+
+def net_claims(claims: pl.DataFrame, retained: pl.DataFrame) -> pl.DataFrame:
+    """The claims after reinsurance. `retained` has a row's `share` and what a death `recovers`."""
+    bonus = pl.col("bonus") if "bonus" in claims else pl.lit(0.0)
+    kept = bonus + pl.col("share").fill_null(1.0) * (pl.col("amount") - bonus)
+    net = kept - pl.col("is_death") * pl.col("recovers").fill_null(0.0)
+    rows = claims.join(retained, on="row", how="left", maintain_order="left")
+    return rows.select("row", "count", "probability", amount=net.clip(lower_bound=0.0))
+
+
+def net_figures(claims: Batches, risk: Risk) -> tuple[list[Figure], pl.DataFrame]:
+    """The same for the claims after reinsurance; each measure's name starts with `net_`."""
+    book = Portfolio(claims)
+    laws = {name: book.distribution(name) for name in METHODS if risk.exact or name != "exact"}
+    figures = [
+        _figure("expected_claims", book.mean, "money", "Expected claims next year"),
+        _figure("claims_standard_deviation", book.normal.std, "money",
+                "Standard deviation of next year's claims"),
+        *_capital_figures(laws, book.mean, risk.capital),
+        *_stop_loss_figures(laws, risk.capital),
+    ]  # fmt: skip
+    named: list[Figure] = [
+        (f"net_{measure}", method, level, value, unit, f"{words}, net of reinsurance")
+        for measure, method, level, value, unit, words in figures
+    ]
+    return named, _chart(laws, book.grid.step).with_columns(method="net_" + pl.col("method"))
+
+
+def stop_loss_premium(law: Distribution, priority: float) -> float:
+    """E max(S − priority, 0), for a law on a grid or the normal one."""
+    if isinstance(law, Discrete):
+        return float(law.probabilities @ (law.amounts - priority).clip(min=0))
+    excess = law.mean - priority
+    if not law.std:
+        return max(excess, 0.0)
+    return law.std * NormalDist().pdf(excess / law.std) + excess * law.exceeds(priority)
+
+
+def _stop_loss_figures(laws: dict[Method, Distribution], held: float | None) -> list[Figure]:
+    """At the capital of each level, and at the capital that is held."""
+    return [
+        ("stop_loss_premium", name, level, stop_loss_premium(law, capital), "money",
+         f"Expected claims above the capital of {capital:,.2f}")
+        for name, law in laws.items()
+        for level, capital in (*((x, law.quantile(x)) for x in LEVELS), (None, held))
+        if capital is not None
+    ]  # fmt: skip
 
 
 def _figure(measure: str, value: float, unit: str, words: str) -> Figure:

@@ -16,7 +16,7 @@ from valuation.analyses.next_year import next_year_claims
 from valuation.assumptions import Assumptions
 from valuation.balance import held
 from valuation.balance.units import unit_rows
-from valuation.frames import as_categories, terms_only
+from valuation.frames import as_categories, terms_only, with_defaults
 from valuation.keys import per_distinct
 
 _AMOUNTS = ("amount", "amount_at_risk")
@@ -43,8 +43,9 @@ class Layers:
         rows = [self.terms.with_columns(count=self.weight)]
         if len(some := self.with_sum):
             units = unit_rows(self.terms[some]).with_columns(count=(self.weight * self.sums)[some])
-            rows.append(as_categories(units))
-        return InForce(pl.concat(rows, how="diagonal_relaxed"), self.assumptions, self.day)
+            rows.append(units)
+        both = pl.concat(map(with_defaults, rows), how="diagonal_relaxed")
+        return InForce(both, self.assumptions, self.day)
 
     def accounts_as_policies(self) -> InForce | None:
         """Each account as a policy that pays it with its interest on any exit."""
@@ -54,7 +55,9 @@ class Layers:
 
         def earning(basis: str, scheme: str | None) -> tuple[str, float, str]:
             rate = (old.schemes[scheme] if scheme else Scheme()).account_rate
-            bases[name := f"{rate}:{basis}"] = old.bases[basis].model_copy(update={"interest": rate})
+            bases[name := f"{rate}:{basis}"] = old.bases[basis].model_copy(
+                update={"interest": rate}
+            )
             return name, rate, json.dumps(dict.fromkeys(old.bases[basis].causes(), 1.0))
 
         own = self.terms[some]
@@ -86,7 +89,8 @@ def reserves(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.
     book = layers.in_force()
     found, accounts, some = book.reserves(), layers.account_reserves(book), layers.with_sum
     return pl.DataFrame(
-        x.head(policies.height) + accounts.clone().scatter(some, accounts[some] + x[len(accounts) :])
+        x.head(policies.height)
+        + accounts.clone().scatter(some, accounts[some] + x[len(accounts) :])
         for x in found
     )
 

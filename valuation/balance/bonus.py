@@ -69,7 +69,10 @@ def bonuses_of(policies: pl.DataFrame, assumptions: Assumptions, period: Period)
     present = present if len(rows) == policies.height else present[rows]
     terms = with_defaults(present)
     units = value_policies(unit_rows(present), assumptions, period)
-    figures = units.results.select(UNIT.named(**{x: pl.col(x) for x in _UNIT_COLUMNS}))
+    # A unit that keeps its due dates has a gross premium, which nobody pays.
+    gain = pl.col("booked_gain_interest") + pl.col("booked_gain_risk")
+    figures = units.results.with_columns(booked_gain=gain + pl.col("booked_gain_surrender"))
+    figures = figures.select(UNIT.named(**{x: pl.col(x) for x in _UNIT_COLUMNS}))
     figures = figures.hstack(_held(terms, period)).hstack(_settings(terms, assumptions))
     return Bonuses(rows, present, _with_interest(figures), units.causes)
 

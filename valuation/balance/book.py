@@ -66,7 +66,10 @@ def before_declaration(
 
 def converted(whole: Whole, assumptions: Assumptions) -> Whole:
     """The same with `results` and `causes` in the run's currency."""
-    results, causes = currency.in_run_currency(whole.covers, whole.results, assumptions), whole.causes
+    results, causes = (
+        currency.in_run_currency(whole.covers, whole.results, assumptions),
+        whole.causes,
+    )
     if "exchange_difference" in results and causes.height:
         rows = _places(causes, results)
         causes = currency.causes_in_run_currency(causes, whole.covers, rows, assumptions)

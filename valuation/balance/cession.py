@@ -52,7 +52,9 @@ def cede(
     covers = covers.sort("life", "issue_date", "policy_id", "cover").with_columns(
         place=pl.row_index(), person=pl.col("life").rle_id(), share=1.0, recovers=0.0
     )
-    spells = spells.join(covers.select("id", "place", "person"), on="id").sort("place", "moment", "k")
+    spells = spells.join(covers.select("id", "place", "person"), on="id").sort(
+        "place", "moment", "k"
+    )
     found = []
     for order, (name, treaty) in enumerate(treaties.items()):
         under = covers[f"under.{name}"]

@@ -132,10 +132,18 @@ def _moments(
     first = (months_between(years.ISSUE, pl.lit(period.opening)) // 12).clip(-1)
     covers = covers.with_columns(first=first, last=pl.col("policy_year") - 1)
 
-    def at(moment: int, rows: pl.DataFrame, day: pl.Expr | pl.Series, rate: pl.Expr) -> pl.DataFrame:
+    def at(
+        moment: int, rows: pl.DataFrame, day: pl.Expr | pl.Series, rate: pl.Expr
+    ) -> pl.DataFrame:
         stays = held.STAYS & (moment == LAST)
         return rows.select(
-            "row", "ends", "last_day", moment=pl.lit(moment, pl.Int8), stays=stays, day=day, rate=rate
+            "row",
+            "ends",
+            "last_day",
+            moment=pl.lit(moment, pl.Int8),
+            stays=stays,
+            day=day,
+            rate=rate,
         )
 
     average = pl.col("average")
@@ -154,7 +162,9 @@ def _at_risk(policies: pl.DataFrame, days: pl.DataFrame, assumptions: Assumption
         figures = dict.fromkeys(("s", "length", "q", "at_risk"), pl.Float64)
         return pl.DataFrame(schema={"k": pl.Int32, "left_on": pl.Date, **figures})
     terms = with_defaults(policies).hstack(days)
-    phases = phases_of(with_exits(terms, assumptions, *map(pl.col, ("_before", "_day"))), assumptions)
+    phases = phases_of(
+        with_exits(terms, assumptions, *map(pl.col, ("_before", "_day"))), assumptions
+    )
     # As if the policy died at the end of its last phase, on the premium basis.
     phases = phases.head(policies.height).with_columns(
         _transition=pl.lit(DEATH, pl.Categorical),

@@ -60,7 +60,9 @@ def at_close(
         return policies
     scale = results["count"] * rates(policies, assumptions)["closing"]
     known = results.select(STAYS & (pl.col("count") > 0)).to_series()
-    closing = results.select(ratio(pl.col(f"closing_{x}"), pl.lit(scale)).alias(x) for x in _BONUSES)
+    closing = results.select(
+        ratio(pl.col(f"closing_{x}"), pl.lit(scale)).alias(x) for x in _BONUSES
+    )
     return _without_opening(policies).with_columns(
         pl.when(known).then(closing[x]).otherwise(x if x in policies else 0.0).alias(x)
         for x in _BONUSES

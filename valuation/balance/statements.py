@@ -44,7 +44,9 @@ def add_reserve(
     to: Provisions, product: str, currency: str, booked: float, unearned: float, bonus: float = 0.0
 ) -> None:
     """A booked reserve, split into its three lines."""
-    for line, amount in zip(RESERVE_LINES, (booked - unearned - bonus, unearned, bonus), strict=True):
+    for line, amount in zip(
+        RESERVE_LINES, (booked - unearned - bonus, unearned, bonus), strict=True
+    ):
         to[line, product, currency] += amount
 
 
@@ -147,11 +149,21 @@ def solvency_margin(
     on_risk = kept(sum(at_risk.values()), ceded_at_risk, settings.least_risk_ratio)
     rates = (settings.risk_rate, settings.risk_rate_5_years, settings.risk_rate_3_years)
     parts = [
-        (max(reserve, 0.0), settings.reserve_rate, kept(reserve, ceded, settings.least_reserve_ratio)),
+        (
+            max(reserve, 0.0),
+            settings.reserve_rate,
+            kept(reserve, ceded, settings.least_reserve_ratio),
+        ),
         *((at_risk.get(band, 0.0), rate, on_risk) for band, rate in enumerate(rates)),
     ]
     rows = [
-        (line, *part, formulas.required_margin(*part), previous.get(line), *_place(line, _MARGIN_LINES))
+        (
+            line,
+            *part,
+            formulas.required_margin(*part),
+            previous.get(line),
+            *_place(line, _MARGIN_LINES),
+        )
         for line, part in zip(_MARGIN_LINES, parts, strict=True)
     ]
     return pl.DataFrame(rows, VIEWS["solvency_margin"].schema, orient="row")
