@@ -162,7 +162,7 @@ def ceded_rows(work: Work, index: int) -> pl.DataFrame:
     """
     schema = {"row": pl.UInt32, "treaty": pl.String}
     amounts = dict.fromkeys(("ceded_at_risk", "at_risk", "ceded_share"), pl.Float64)
-    found = [pl.DataFrame(schema=schema | amounts)]  # type: ignore[operator]
+    found = [pl.DataFrame(schema=schema | amounts)]
     for file in work.kept_files("ceded_rows"):
         rows = load(file).filter(pl.col("id") // _PART == index, pl.col("count") > 0)
         each = pl.col("ceded_at_risk") / pl.col("count")

@@ -2,6 +2,7 @@
 
 import polars as pl
 import pytest
+
 from tests.balance.books import value, view
 
 

@@ -146,7 +146,7 @@ def _used(own: pl.DataFrame) -> pl.Series:
         before = AT_RISK.shift(fill_value=0.0).cum_sum().over("person")
         used.scatter(rows["spell"], rows.select(before).to_series())
     # Of two rows for one policy year, the later one stands for the days between.
-    latest = (_PLACE != _PLACE.shift(-1)) | (pl.col("k") != pl.col("k").shift(-1))
+    latest = (_PLACE.shift(-1) != _PLACE) | (pl.col("k") != pl.col("k").shift(-1))
     others = own.with_columns(amount=AT_RISK).filter(latest.fill_null(True))
     asking = own.filter(MOMENT != OPENING, ~_STAYS)
     return used.scatter(asking["spell"], _earlier(asking, others))

@@ -202,12 +202,14 @@ def _bonus_sums(whole: Whole, spells: pl.DataFrame) -> pl.Series:
 def _own_rates(
     name: str, treaty: Treaty, terms: pl.DataFrame, spells: pl.DataFrame, assumptions: Assumptions
 ) -> pl.Series:
-    """q on the treaty's own tables, times the policy's factor; for joint lives, of a first death."""
+    """q on the treaty's own tables, times the mortality factor; for joint lives, of either."""
     needed = terms.select(treaty.covers() & (spells["at_risk"] > 0)).to_series()
     rows = terms.with_columns(spells["k"], year=years.ISSUE.dt.year())
     lives = range(1, MAX_LIVES + 1)
     several = pl.col("entry_age_2").is_not_null() & (pl.col("life_status") != "joint")
-    faults = [pl.when(several).then(pl.lit("its tables serve single and joint lives only"))]
+    faults: list[pl.Expr] = [
+        pl.when(several).then(pl.lit("its tables serve single and joint lives only"))
+    ]
     stays, schema = pl.lit(1.0), {"q": pl.Float64, "fault": pl.String}
     for life in (life for life in lives if rows[of_life("entry_age", life)].count()):
         age = pl.when(needed).then(of_life("entry_age", life))
