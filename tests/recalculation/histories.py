@@ -134,6 +134,15 @@ def altered_policy(rng):
     return _alter(rng, with_history(rng, terms))
 
 
+def altered_with_surrenders(rng):
+    """The premium and the years in which a surrender has a value depend on each other."""
+    terms = drawn.contract(rng, yearly=True) | maybe(rng, 0.5, **drawn.costs(rng))
+    terms |= {"basis": "uniform", "surrender_charge": 0.1, "guarantee_term": None}
+    terms["issue_date"] = date(2026, 1, 1) - timedelta(days=rng.randint(0, 365 * terms["term"]))
+    terms |= maybe(rng, paid_up_date=_day(rng, terms)) | maybe(rng, premium_frequency=12)
+    return _alter(rng, with_history(rng, terms))
+
+
 def sickness_policy(rng):
     terms = drawn.contract(rng) | {"guarantee_term": None, "entry_age": rng.randint(25, 85)}
     terms["issue_date"] = date(2026, 1, 1) - timedelta(days=rng.randint(0, 370 * terms["term"]))
