@@ -131,7 +131,8 @@ def print_years(contract: Contract, rows: pl.DataFrame) -> None:
     copies = {"charged_instalment": "gross_premium", "gross_premium": "premium"}
     copies |= {"gross_reserve": "reserve", "zillmer_reserve": "reserve"}
     idle |= {name for name, like in copies.items() if rows[name].equals(rows[like])}
-    shown = [*MAIN, *(name for name in rest if name not in idle)]
+    keys = ["k", "age", *["state"] * ("state" in rows)]
+    shown = list(dict.fromkeys([*keys, *MAIN, *(name for name in rest if name not in idle)]))
 
     def cells(column: pl.Series) -> list[str]:
         if not column.dtype.is_float():
@@ -142,7 +143,7 @@ def print_years(contract: Contract, rows: pl.DataFrame) -> None:
         # A reserving table may start after the age at entry.
         return ["" if value is None else money(contract, value) for value in column]
 
-    print_blocks([(name, cells(rows[name])) for name in shown], keys=2)
+    print_blocks([(name, cells(rows[name])) for name in shown], keys=len(keys))
 
 
 def _remarks(contract: Contract) -> Iterator[str]:

@@ -11,6 +11,8 @@ from pipelines.recalculation.sums import Reserve
 from pipelines.recalculation.tariff import Tariff
 from valuation.assumptions import Assumptions
 
+# Premiums to come that are worth less than this, for a level of 1, are rounding.
+_NO_PREMIUMS = 1e-12
 _LEVELS = {
     "net": "net_level",
     "gross": "gross_level",
@@ -37,13 +39,15 @@ class Altered(Tariff):
         return self.before.reserve(method, self.before.tariff.on).at(self._old_time, self._state)
 
     @property
-    def _can_absorb(self) -> bool:
+    def can_absorb(self) -> bool:
         """Whether a premium is left whose level could make up for the change."""
         pays = self.before.paying and self.states[self._state].pays_premiums
-        return pays and pay.premiums_left(self.on, self._time)
+        if not (pays and pay.premiums_left(self.on, self._time)):
+            return False
+        return self._worth([pay.premium(self.on, self.patterns[self.on])]) < -_NO_PREMIUMS
 
     def _level(self, method: str, outgo: list[Payment]) -> float:
-        if not self._can_absorb:
+        if not self.can_absorb:
             return float(getattr(self.before.tariff, _LEVELS[method]))
         level = super()._level(method, outgo)
         return max(level, 0.0) if method in ("net", "gross") else level
@@ -52,7 +56,7 @@ class Altered(Tariff):
     def preliminary_levels(self) -> tuple[float, float]:
         """The first year's premium gives up for a rise what it would have from issue."""
         rise, relief = self.before.tariff.preliminary_levels[0], self._first_year_relief
-        if self._can_absorb:
+        if self.can_absorb:
             on = self.on
             worth = self._worth(
                 [pay.premium(on, self.patterns[on]), self.first_year(on).times(-relief)]

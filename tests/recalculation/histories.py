@@ -15,6 +15,7 @@ from tests.recalculation.books import ASSUMPTIONS as PLAIN
 from tests.recalculation.books import extreme_policy, valued
 from valuation import laws
 from valuation.assumptions import Period
+from valuation.model.alterations import as_earlier_terms
 from valuation.tables import Table
 from valuation.validation.policies import check_policies
 
@@ -23,6 +24,7 @@ _TABLES = {
     "recovery": Table.from_law(laws.Makeham(0.0, 13.58, 0.95)),
     "quick": Table([0.9, 0.99, 0.5, 0.3], by_policy_year=True, last_rate_repeats=True),
     "slow": Table([0.05] * 131),
+    "sure": Table([0.3, 1.0], by_policy_year=True, last_rate_repeats=True),
 }
 _BY_LAW = {"active>sick": "inception", "sick>active": "recovery", "sick>dead": "ilt"}
 _BY_TABLE = {"active>sick": "slow", "sick>active": "quick", "sick>dead": "steep"}
@@ -39,6 +41,9 @@ SICKNESS = {
         instalment_method="two_term",
     ),
     "tables": Basis(interest=0.0, mortality="open", transitions=_BY_TABLE),
+    "sure": Basis(
+        interest=0.1, mortality="moivre", transitions=_BY_TABLE | {"sick>active": "sure"}
+    ),
     "steady": Basis(
         interest=0.05, mortality="ilt", transitions=_BY_LAW, fractional_ages="constant_force"
     ),
@@ -177,6 +182,48 @@ def lives_with_causes(rng):
     bases = rng.choice([["causes", "single"], ["uniform", "forces"]])
     terms |= {"basis": rng.choice(bases), "reserve_basis": rng.choice([None, None, *bases])}
     return with_history(rng, terms) if rng.random() < 0.3 else terms
+
+
+def _edge(before, after, day=date(2025, 4, 10)):
+    plain = {"kind": "endowment", "term": 10, "issue_date": date(2020, 7, 1), "entry_age": 60}
+    plain |= {"alpha_sum": 0.03, "zillmer_sum": 0.02, "gamma_sum": 0.002, "sum_assured": 1000}
+    terms = plain | {"reserve_method": "zillmer"} | before
+    checked = check_policies(rows(terms), ASSUMPTIONS, _AT_ISSUE).policies
+    earlier = f"[{as_earlier_terms(checked).item()}]"
+    return terms | {"sum_assured": 1500} | after | {"altered_on": day, "earlier_terms": earlier}
+
+
+def edges():
+    """What random books seldom hold."""
+    sick = {"annuity_by_state": {"sick": 1}, "claims_paid": "immediate", "premium_frequency": 12}
+    sick |= {"kind": "whole_life", "issue_date": date(2020, 7, 1), "entry_age": 88}
+    late = {"issue_date": date(2024, 9, 1), "reserve_method": "full_preliminary_term"}
+    return [
+        _edge({"premium_schedule": [1, 1, 0]}, {}),
+        _edge({"premium_schedule": [1, 1, 0], "premium_frequency": 12}, {}),
+        _edge({"premium_pattern": "natural"}, {}),
+        _edge({}, {"premium_pattern": "natural"}),
+        _edge({}, {"sum_assured": 0}),
+        _edge({"sum_assured": 0}, {}),
+        _edge({}, {"kind": "whole_life", "term": None}),
+        _edge({"kind": "whole_life", "term": None}, {"kind": "endowment", "term": 9}),
+        _edge({}, {"kind": "annuity", "term": 20, "deferment": 8, "guarantee_term": 5}),
+        _edge({"term": 5}, {"term": 8}, date(2025, 7, 1)),
+        _edge({}, {"term": 5}, date(2025, 7, 1)),
+        _edge({"term": None, "term_months": 56}, {"term_months": 58}, date(2025, 3, 1)),
+        _edge({"premium_term": 2}, {"premium_term": 8}),
+        _edge({"premium_frequency": 12}, {"premium_term": 5}, date(2025, 6, 15)),
+        _edge({"paid_up_date": date(2025, 7, 1)}, {}, date(2025, 7, 1)),
+        _edge({"exit_date": date(2025, 7, 1), "exit_cause": "surrender"}, {}, date(2025, 7, 1)),
+        _edge({"exit_date": date(2025, 4, 10), "exit_cause": "death"}, {}),
+        _edge(late, {"premium_term": 1}),
+        _edge(late | {"premium_frequency": 12}, {"premium_term": 1}),
+        _edge(late | {"premium_term": 1}, {"premium_term": 6}),
+        _edge({"basis": "laws", "state": "sick", "state_date": date(2024, 1, 1)}, {}),
+        _edge({"basis": "laws", "state": "sick", "state_date": date(2025, 4, 10)}, {}),
+        *(sick | {"basis": basis} for basis in (*SICKNESS, *CARE)),
+        *(sick | {"basis": basis, "mortality_factor": 9} for basis in (*SICKNESS, *CARE)),
+    ]
 
 
 def book_of(draw, size, seed, period):

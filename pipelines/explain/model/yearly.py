@@ -10,6 +10,7 @@ from pipelines.explain.model.reserves import reserve_sheet
 from pipelines.explain.model.sheet import Book, Sheet
 from pipelines.explain.model.terms import footings, policy_sheet
 from pipelines.explain.model.year import YearSheet, all_states
+from pipelines.recalculation.alteration import Altered
 from pipelines.recalculation.course import Course, Stage
 
 
@@ -93,8 +94,8 @@ class _Terms:
         contract, moment = self._contract, Moment(change.kind, change.effective, change.after)
         year = self._years[0][change.after.state]
         values = values_sheet(self._book, contract, moment, year, self._rates[0])
-        time = contract.terms.time(change.effective, contract["term"])
-        has_premiums_left = stage.cover.has_premiums_left(time, stage.state)
+        tariff = stage.cover.tariff
+        has_premiums_left = isinstance(tariff, Altered) and tariff.can_absorb
         self.sheets |= old.sheets
         self.add_premium(Takeover(old.premium, reserves, values, has_premiums_left))
         if change.after.paid_up:
