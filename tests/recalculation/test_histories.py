@@ -11,7 +11,7 @@ from pipelines.recalculation.compare import UNCHECKED, Views, compare
 from pipelines.recalculation.control import sample_of
 from tests.engine.books import YEAR, accepted, assume
 from tests.recalculation import histories
-from tests.recalculation.books import EXPENSES
+from tests.recalculation.books import EXPENSES, valued
 from valuation.engine.book import value_policies
 
 PLAIN = {"kind": "endowment", "term": 20}
@@ -32,8 +32,8 @@ def covers():
     dies = {"exit_date": date(2025, 5, 1), "exit_cause": "death"}
     late = {"cover": "rider", "paid_to_date": date(2025, 1, 1), "office_premium": 1.0}
     policies = accepted(assume(), *(PLAIN | x | {"policy_id": "A"} for x in (dies, late)))
-    valued = value_policies(policies, assume(), YEAR)
-    return Views(policies, valued.results, valued.causes, valued.premium_differences)
+    found = value_policies(policies, assume(), YEAR)
+    return Views(policies, found.results, found.causes, found.premium_differences)
 
 
 def first_difference(views, results):
@@ -68,6 +68,13 @@ def test_a_claim_with_no_paid_date_is_outstanding(covers):
 def test_in_the_first_edition_a_later_term_is_the_users_own_column():
     first = replace(assume(), edition=1)
     policies = accepted(first, PLAIN).with_columns(surrender_value=pl.lit("yes"), loan_rate=0.5)
-    valued = value_policies(policies, first, YEAR)
-    views = Views(policies, valued.results, valued.causes, valued.premium_differences)
+    found = value_policies(policies, first, YEAR)
+    views = Views(policies, found.results, found.causes, found.premium_differences)
     assert compare(sample_of(views, 1, edition=1), first, YEAR, {}).first == ""
+
+
+def test_nor_do_the_edges_of_alterations_and_of_tables():
+    book = valued(histories.edges(), histories.ASSUMPTIONS, YEAR)
+    found = compare(book, histories.ASSUMPTIONS, YEAR, EXPENSES)
+    assert (found.differ, found.first) == (0, "")
+    assert found.policies > 30
