@@ -85,7 +85,7 @@ class ChainAhead(YearAhead):
         if multiples.any() and dates.height:
             month, part = self._time(since)
             paid, weights = self.years.chances @ multiples, self._weights(chances)
-            forces = np.array([force for _, force, _ in self.years.distinct])
+            forces = np.array([year.force for year in self.years.distinct])
             worth = np.stack(
                 [np.ones((len(forces), 13)), np.exp(-np.outer(forces, _MONTHS / 12))], -1
             )

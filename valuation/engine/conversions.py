@@ -18,6 +18,7 @@ from valuation.engine.reserves import (
 from valuation.frames import Columns, computed, given, only
 from valuation.model.events import ALTERATION, END, KEPT, PAID_UP
 from valuation.model.phases import History
+from valuation.model.states import SURRENDER
 
 _OLD = Columns("_old")
 _LOADINGS = ("zillmer_loading", "gamma_loading", "rise")
@@ -63,7 +64,28 @@ def _altered(history: History, chosen: pl.Series, assumptions: Assumptions) -> p
     )
     old = computed(frame.select(_OLD.named(**before)))
 
-    priced, frame = priced_at_end(history.just_after(chosen).hstack(old), assumptions)
+    return _settled(history.just_after(chosen).hstack(old), assumptions)
+
+
+def _settled(phases: pl.DataFrame, assumptions: Assumptions, rounds: int = 50) -> pl.DataFrame:
+    """Where a surrender takes no negative reserve, the premium decides in which years that is.
+
+    Those premiums are solved again from the last answer, until it stays.
+    """
+    found, level = _keeping_reserves(phases, assumptions), f"{KEPT.prefix}.net_level"
+    priced_in = [name for name, basis in assumptions.bases.items() if SURRENDER in basis.decrements]
+    moved = (found[level] - found["_tried"]).abs() > 1e-12 * found[level].abs()
+    again = (moved & phases["basis"].is_in(priced_in)).arg_true() if priced_in and rounds else []
+    found = found.drop("_tried")
+    if not len(again):
+        return found
+    better = _settled(phases[again].with_columns(found[level][again]), assumptions, rounds - 1)
+    return pl.DataFrame(column.scatter(again, better[column.name]) for column in found)
+
+
+def _keeping_reserves(phases: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+    """What an alteration fixes, found from the net level that it has `_tried`."""
+    priced, frame = priced_at_end(phases, assumptions)
     new, slopes = _reserves(priced), premium_slopes(priced)
     absorbs = premiums_left(priced, "last", END) & (slopes["zillmer_loading"] < -1e-9)
     fixed = {"net_level": given("valuation_premium"), "gross_level": office_level().is_not_null()}
@@ -91,7 +113,7 @@ def _altered(history: History, chosen: pl.Series, assumptions: Assumptions) -> p
         single_gross=singles["gross"],
         single_method=pl.when(METHOD == "gross").then(singles["gross"]).otherwise(others),
     )
-    return computed(frame.select(found))
+    return computed(frame.select(*found, _tried=NET_LEVEL))
 
 
 def _reserves(priced: Priced) -> dict[str, pl.Expr]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain, count, islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,8 @@ from valuation.laws import AT_ONCE, Law
 from valuation.model.chain import Chain
 from valuation.model.kolmogorov import Array, Ends, Intensity, Year, one_move_year, solved_year
 from valuation.model.rates import Insured, insured_of, rates_of, table_at
-from valuation.model.states import DEATH, is_death
+from valuation.model.states import DEATH, Transition, is_death
 from valuation.model.years import PolicyYears
-from valuation.tables import Table
 
 _MONTHS = [month / 12 for month in range(13)]
 
@@ -55,29 +55,41 @@ class Rate(NamedTuple):
         return -math.expm1(-self.whole) / law.death(self.age)
 
 
-class YearRates(NamedTuple):
-    """All that decides a year. With `one_move` the rates are probabilities; it gives their shape.
-
-    That is a Rate with a law for the law's shape, AT_ONCE for the year's start, or 0 for uniform.
-    """
+@dataclass(frozen=True, eq=False)
+class RatedYear:
+    """One of these stands for all the lives of a run that meet the same rates in a year."""
 
     rates: tuple[Rate, ...]
-    one_move: Rate | None = None
+    # With this the rates are probabilities. It is their shape within the year: a Rate with a law
+    # for the law's, AT_ONCE for the year's start, or 0 for uniform.
+    one_move: Rate | None
+    force: float
 
 
 class LifeRates:
-    """One life's rates, by policy year from 0; NaN where a table has none."""
+    """One life's rates on these moves, by policy year from 0; NaN where a table has none."""
 
-    def __init__(self, assumptions: Assumptions, who: Insured, chain: Chain, factor: float) -> None:
-        self.basis, self.chain, self.age = assumptions.bases[who.basis], chain, who.age
+    def __init__(
+        self, assumptions: Assumptions, who: Insured, moves: tuple[Transition, ...], factor: float
+    ) -> None:
+        self.basis, self.moves, self.age = assumptions.bases[who.basis], moves, who.age
         self.rating = self.basis.mortality_factor * factor
-        self.tables = {x: table_at(assumptions, who, 0, x) for x in (DEATH, *chain.causes)}
-        self.tracks = {x: rates_of(assumptions, who, x) for x in self.tables}
-        self._years: list[YearRates] = []
+        names = (DEATH, *(way.name for way in moves))
+        self.tables = {name: table_at(assumptions, who, 0, name) for name in names}
+        self.tracks = {name: rates_of(assumptions, who, name) for name in names}
+        self._shared = _years_known(assumptions, who.basis, who.sex, moves, factor)
+        self._years: list[RatedYear] = []
 
-    def years(self, n: int) -> list[YearRates]:
-        known = self._years
-        self._years = known = known + [self._year(k) for k in range(len(known), n)]
+    def years(self, n: int) -> list[RatedYear]:
+        known = list(self._years)
+        if len(known) < n:
+            ends = (chain(x.q, repeat(x.gap and "missing")) for x in self.tracks.values())
+            for key in islice(zip(count(self.age), *ends), len(known), n):
+                if key not in self._shared:
+                    force = math.log1p(self.basis.interest)
+                    self._shared[key] = RatedYear(*self._year(len(known)), force)
+                known.append(self._shared[key])
+            self._years = known
         return known[:n]
 
     def is_last(self, k: int) -> bool:
@@ -93,20 +105,20 @@ class LifeRates:
         q = track.q[k] if k < len(track.q) else math.nan if track.gap else 1.0
         return q if q == 1 else min(q * self.rating, 1.0)
 
-    def _year(self, k: int) -> YearRates:
-        names, uniform = self.chain.causes, Rate(0.0)
+    def _year(self, k: int) -> tuple[tuple[Rate, ...], Rate | None]:
+        names, uniform = [way.name for way in self.moves], Rate(0.0)
         if self.is_last(k):
             law = self._law(DEATH)
             shape = Rate(1.0, law, self.age + k) if law else Rate(AT_ONCE)
             deaths = tuple(Rate(float(is_death(name))) for name in names)
-            return YearRates(deaths, uniform if self.basis.by_probabilities else shape)
+            return deaths, uniform if self.basis.by_probabilities else shape
         if self.basis.by_probabilities:
-            return YearRates(tuple(map(Rate, self._fitted(k))), uniform)
-        return YearRates(tuple(self._rate(name, k) for name in names))
+            return tuple(map(Rate, self._fitted(k))), uniform
+        return tuple(self._rate(name, k) for name in names), None
 
     def _fitted(self, k: int) -> Iterator[float]:
         """Validation refuses a sum above 1; where a stress causes one, the other moves yield."""
-        given = {way: self.probability(way.name, k) for way in self.chain.moves}
+        given = {way: self.probability(way.name, k) for way in self.moves}
         for way, rate in given.items():
             own = {x.name: each for x, each in given.items() if x.source == way.source}
             room = 1 - sum(each for name, each in own.items() if is_death(name))
@@ -135,6 +147,12 @@ class LifeRates:
 life_rates = lru_cache(maxsize=8192)(LifeRates)
 
 
+@lru_cache(maxsize=1024)
+def _years_known(*alike: object) -> dict[tuple[object, ...], RatedYear]:
+    """For lives alike but for their entry, the years by attained age and the tables' rates."""
+    return {}
+
+
 def _intensity(rate: float) -> float:
     return math.inf if rate == 1 else formulas.constant_intensity(rate)
 
@@ -150,14 +168,14 @@ def _hazard(law: Law, age: int) -> float:
 class ChainYears:
     """The distinct years of some cells, and the `number` of each row's; nobody moves at k = n."""
 
-    distinct: list[tuple[Table | None, float, YearRates]]
+    distinct: list[RatedYear]
     number: pl.Series
     chain: Chain
 
     @classmethod
     def of(
         cls,
-        chain: Chain,
+        states: Chain,
         cells: pl.DataFrame,
         years: PolicyYears,
         assumptions: Assumptions,
@@ -165,21 +183,19 @@ class ChainYears:
     ) -> "ChainYears":
         """On the basis that the column `basis` names."""
         life, lives = distinct(insured_of(cells, basis, 1).hstack([cells["mortality_factor"]]))
-        idle = YearRates((Rate(0.0),) * len(chain.moves), Rate(0.0))
-        known: dict[tuple[Table | None, float, YearRates], int] = {(None, 0.0, idle): 0}
+        known = {RatedYear((Rate(0.0),) * len(states.moves), Rate(0.0), 0.0): 0}
         flat, starts = [0], []
         # The cells are sorted by n, so a life's first is its longest.
         for (*who, factor), n in zip(lives.rows(), years.n[life.arg_unique()], strict=True):
-            rates = life_rates(assumptions, Insured(*who), chain, factor)
-            table, force = rates.tables[DEATH], math.log1p(rates.basis.interest)
+            rates = life_rates(assumptions, Insured(*who), states.moves, factor)
             starts.append(len(flat))
-            flat += [known.setdefault((table, force, x), len(known)) for x in rates.years(n)]
+            flat += [known.setdefault(year, len(known)) for year in rates.years(n)]
         place = pl.Series(starts, dtype=pl.Int32)[life][years.cell] + years.k
         running = years.k < years.n[years.cell]
-        return cls(list(known), pl.Series(flat, dtype=pl.UInt32)[place * running], chain)
+        return cls(list(known), pl.Series(flat, dtype=pl.UInt32)[place * running], states)
 
     def solved(self) -> list[Year]:
-        return [_solved(self.chain.ends, len(self.chain.living), *key) for key in self.distinct]
+        return [_solved(self.chain.ends, len(self.chain.living), year) for year in self.distinct]
 
     @cached_property
     def chances(self) -> Array:
@@ -194,14 +210,14 @@ class ChainYears:
         """For each row and transition: the probability as given, or 1 − e^(−∫μ); rated."""
         rows = [
             [rate.whole if year.one_move else -math.expm1(-rate.whole) for rate in year.rates]
-            for _, _, year in self.distinct
+            for year in self.distinct
         ]
         return pl.DataFrame(rows, self.chain.causes, orient="row")[self.number]
 
 
 @lru_cache(maxsize=4096)
-def _solved(ends: Ends, states: int, _run: Table | None, force: float, year: YearRates) -> Year:
-    """The table is only a key, so that one run does not use the years of another."""
+def _solved(ends: Ends, states: int, year: RatedYear) -> Year:
+    force = year.force
     wholes, shape = np.array([rate.whole for rate in year.rates]), year.one_move
     if shape is None and not np.isnan(wholes).any():
         hazards = np.array([[rate.until(u) for rate in year.rates] for u in _MONTHS])

@@ -95,14 +95,14 @@ def _months(ends: Ends, states: int, intensities: Sequence[Intensity], force: fl
         now, times = flat.reshape(start.shape), (_MONTHS[:12] + time).tolist()
         for t, intensity in varying:
             rates[:, t] = list(map(intensity, times))
-        flows = now[..., sources] * rates[:, None, None, :]
-        result: Array = flows @ effect
+        flows = now.take(sources, axis=-1) * rates[:, None, None, :]
+        result: Array = (flows.reshape(-1, ways) @ effect).reshape(start.shape)
         result[:, :, 1:-1, :states] += flows[:, :, 0, :, None] * entered
         result[:, :, -1, states:] = force * now[:, :, -1, states:] + flows[:, :, 0]
         return result.ravel()
 
     path = solve_ivp(
-        slope, (0, 1 / 12), start.ravel(), "DOP853", first_step=1 / 12, rtol=1e-12, atol=1e-15
+        slope, (0, 1 / 12), start.ravel(), "DOP853", first_step=1 / 12, rtol=1e-11, atol=1e-12
     )
     end: Array = path.y[:, -1].reshape(start.shape)
     return end.clip(0) if path.success else end * np.nan

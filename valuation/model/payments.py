@@ -6,6 +6,7 @@ A new kind of payment is one more function in `PAYMENTS`.
 import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import polars as pl
@@ -13,7 +14,7 @@ import polars as pl
 from schemas.terms import TERMS
 from valuation import formulas
 from valuation.frames import ONE, only, uses
-from valuation.keys import per_distinct, scheduled, spread
+from valuation.keys import distinct, per_distinct, scheduled, spread
 from valuation.model.chain import Chain
 from valuation.model.dates import contract_months, has_odd_months, instalment_shares
 from valuation.model.states import DEATH, GUARANTEED, SURRENDER, States, is_death
@@ -109,12 +110,16 @@ class Contracts:
     def _on_transition(self, name: str) -> pl.Series:
         """Each cell's multiple of the benefit. Unless named, a death pays as the kind does."""
 
-        def multiple(kind: str, text: str | None) -> list[float]:
+        def multiple(kind: str, text: str | None) -> float:
             pays = is_death(name) and kind not in ("annuity", "pure_endowment")
-            return [json.loads(text or "{}").get(name, float(pays))]
+            return float(json.loads(text or "{}").get(name, pays))
 
-        keys = self.cells.select("kind", "benefit_by_transition")
-        return per_distinct(keys, multiple, {"x": pl.Float64}).to_series()
+        number, kinds = self._kinds
+        return pl.Series([multiple(*key) for key in kinds.rows()], dtype=pl.Float64)[number]
+
+    @cached_property
+    def _kinds(self) -> tuple[pl.Series, pl.DataFrame]:
+        return distinct(self.cells.select("kind", "benefit_by_transition"))
 
     def _by_row(self, values: pl.Series) -> float | pl.Series:
         return values[0] if values.n_unique() == 1 else values[self.years.cell]

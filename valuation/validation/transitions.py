@@ -11,7 +11,7 @@ from valuation.assumptions import Assumptions, Period
 from valuation.keys import per_distinct
 from valuation.model.chain import chain_of
 from valuation.model.dates import months_between
-from valuation.model.intensities import LifeRates, life_rates
+from valuation.model.intensities import LifeRates, RatedYear, life_rates
 from valuation.model.rates import Insured, insured_of, rate_keys, start_fault
 from valuation.model.states import DEATH
 from valuation.validation.findings import Findings, Rule
@@ -29,20 +29,25 @@ def check_transitions(
     @cache
     def life(ends_in: str | None, factor: float, *key: Any) -> LifeRates:
         chain = chain_of(assumptions.bases[key[0]], ends_in=ends_in)
-        return life_rates(assumptions, Insured(*key), chain, factor)
+        return life_rates(assumptions, Insured(*key), chain.moves, factor)
 
-    @cache
-    def fault(k: int, *key: Any) -> str | None:
-        return _fault(life(*key), k, assumptions, Insured(*key[2:]))
+    faults: dict[RatedYear, str | None] = {}
+
+    def fault(year: RatedYear, k: int, *key: Any) -> str | None:
+        # A sound year is so for every life that meets it; a fault is put in each one's own words.
+        if faults.get(year, "unknown"):
+            faults[year] = _fault(life(*key), k, assumptions, Insured(*key[2:]))
+        return faults[year]
 
     def first_fault(first: int, term: int | None, *key: Any) -> list[str | None]:
-        years = range(first, min(term or MAX_YEARS, len(life(*key).tracks[DEATH].q)))
-        reason = next(filter(None, (fault(k, *key) for k in years)), None)
-        # As with `mortality`, a table's end stops a contract with a term, and warns one for life.
         rates = life(*key)
+        years = rates.years(min(term or MAX_YEARS, len(rates.tracks[DEATH].q)))
+        found = (fault(years[k], k, *key) for k in range(first, len(years)))
+        reason = next(filter(None, found), None)
+        # As with `mortality`, a table's end stops a contract with a term, and warns one for life.
         for name, track in rates.tracks.items():
             table = rates.tables[name]
-            if track.closed and table is not rates.tables[DEATH] and len(track.q) < years.stop:
+            if track.closed and table is not rates.tables[DEATH] and len(track.q) < len(years):
                 closed = f'table "{table.name}" of "{name}" ends at age {table.last_age}'
                 if term:
                     return [reason or f"the contract runs on, but {closed}", None]
@@ -62,7 +67,7 @@ def check_transitions(
 def _fault(life: LifeRates, k: int, assumptions: Assumptions, who: Insured) -> str | None:
     if life.is_last(k):
         return None
-    rates = {way: life.probability(way.name, k) for way in life.chain.moves}
+    rates = {way: life.probability(way.name, k) for way in life.moves}
     for way, rate in rates.items():
         track, table = life.tracks[way.name], life.tables[way.name]
         if math.isnan(rate):
@@ -71,7 +76,7 @@ def _fault(life: LifeRates, k: int, assumptions: Assumptions, who: Insured) -> s
             return f'no rate for "{way.name}": {why or ended}'
         if life.basis.fractional_ages == "exact" and table.law is None:
             return f'fractional_ages = "exact" needs a law, and table "{table.name}" is none'
-    for state in life.chain.living if life.basis.by_probabilities else ():
-        if (out := sum(x for way, x in rates.items() if way.source == state.name)) > 1 + 1e-12:
-            return f'the probabilities out of "{state.name}" add up to {out:g} at age {who.age + k}'
+    for state in life.basis.states() if life.basis.by_probabilities else ():
+        if (out := sum(x for way, x in rates.items() if way.source == state)) > 1 + 1e-12:
+            return f'the probabilities out of "{state}" add up to {out:g} at age {who.age + k}'
     return None
