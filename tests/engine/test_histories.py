@@ -107,15 +107,25 @@ def test_a_premium_that_was_paid_counts_in_a_surrender_on_its_due_date():
     assert found["benefits"] == cents(46_203.85)
 
 
-def altered(first, *changes, **events):
+def altered(first, *changes, basis=TARIFF, **events):
     """The results of a cover with these terms, and each change on top of those before."""
     versions = [first]
     for change in changes:
         versions.append(versions[-1] | change)
-    checked = accepted(TARIFF, *(version | events | {"policy_id": "p0"} for version in versions))
+    checked = accepted(basis, *(version | events | {"policy_id": "p0"} for version in versions))
     earlier = f"[{','.join(as_earlier_terms(checked.head(-1)))}]"
     policy = checked.tail(1).with_columns(earlier_terms=pl.lit(earlier))
-    return value_policies(policy, TARIFF, YEAR).results.row(0, named=True)
+    return value_policies(policy, basis, YEAR).results.row(0, named=True)
+
+
+def test_an_alteration_keeps_a_reserve_of_which_surrenders_take_a_share():
+    basis = assume(tables={"s": Table([0.1] * 99)}, decrements={"surrender": "s"})
+    # The tariff's reserve for the new terms is negative, so that a surrender would take nothing.
+    change = {"benefit_step": -4000, "altered_on": date(2025, 7, 1)}
+    cover = {"kind": "term", "term": 20, "sum_assured": 100_000, "surrender_charge": 0.1}
+    found = altered(cover, change, basis=basis)
+    assert found["reserve"] > 100
+    assert found["gain_surrender"] == pytest.approx(0, abs=1e-8)
 
 
 def test_an_altered_policy_that_has_ended_keeps_its_premium_at_issue():

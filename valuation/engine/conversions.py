@@ -79,7 +79,8 @@ def _settled(phases: pl.DataFrame, assumptions: Assumptions, rounds: int = 50) -
     found = found.drop("_tried")
     if not len(again):
         return found
-    better = _settled(phases[again].with_columns(found[level][again]), assumptions, rounds - 1)
+    levels = found.select(level, KEPT("gross_level"))[again]
+    better = _settled(phases[again].with_columns(levels), assumptions, rounds - 1)
     return pl.DataFrame(column.scatter(again, better[column.name]) for column in found)
 
 
