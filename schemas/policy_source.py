@@ -132,7 +132,7 @@ class PolicySource(DatabaseSource):
     @property
     def readable(self) -> dict[str, Term]:
         """The columns that mean something in this edition."""
-        return _readable(self._edition)
+        return _readable(self._edition) | {name: READABLE[name] for name in self._figures}
 
     def in_edition(self, edition: int, compared: Mapping[str, str] | None = None) -> Self:
         """As a run file of this edition means it. Raises ValueError if it cannot."""

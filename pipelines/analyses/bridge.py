@@ -10,13 +10,15 @@ import polars as pl
 from pipelines.analyses.buckets import Source, by_policy
 from pipelines.analyses.doubts import Doubts
 from pipelines.analyses.previous import Previous
-from pipelines.analyses.work import Check, Findings, Work
+from pipelines.analyses.work import Check, Findings, Work, load
 from pipelines.store.parts import read_part, scan_parts, staged_parts
 from pipelines.store.provenance import same_software
 from schemas.analyses import ABSENT_STEPS, BASIS_STEPS, CORRECTION_STEPS
 from schemas.manifest import FigureWarning
+from schemas.results import key_of
 from schemas.terms import ORIGIN, TERMS, terms_of
 from valuation.analyses.bridge import bridge, cross
+from valuation.analyses.keys import filled, in_words, keyed, unkeyed
 from valuation.analyses.sums import total
 from valuation.analyses.walk import ROUNDING, Years
 from valuation.assumptions import Assumptions, Period
@@ -37,13 +39,15 @@ def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findin
         _book(previous.parts, earlier.edition, prefix=""),
         _book(partial(staged_parts, work.folder), work.run.edition, prefix="opening_"),
         _rejects(staged_parts(work.folder, "rejects")),
+        lambda _: map(unkeyed, map(load, work.kept_files("late"))),
     ]
-    sums, gaps, doubts = [], [], Doubts()
+    sums, gaps, doubts = [], [], Doubts(work.run.edition)
     # The hash of the code only judges the figures; it must not change how they are reached.
     same_program = same_software(manifest)
-    for index, (old, new, rejects) in enumerate(by_policy(sources, work.scratch / "bridge")):
-        crossing = cross(old, new, rejects, years)
-        work.write_view("bridge_policies", crossing.moves, index)
+    for index, found in enumerate(by_policy(sources, work.scratch / "bridge")):
+        old, new, rejects, late = (filled(keyed(rows)) for rows in found)
+        crossing = cross(old, new, rejects, late, years)
+        work.write_view("bridge_policies", unkeyed(crossing.moves), index)
         sums.append(crossing.sums)
         doubts.add(crossing)
         gaps += crossing.gaps.select("gap", "policy_id").top_k(1, by=["gap", "policy_id"]).rows()
@@ -81,8 +85,8 @@ def _book(parts: Callable[[str], list[Path]], edition: int, prefix: str) -> Sour
             terms = scan_parts([terms_part]).select(
                 pl.selectors.by_name(*ORIGIN, *terms_of(edition), require_all=False)
             )
-            reserves = scan_parts([results_part]).select("policy_id", **figures).collect()
-            yield terms.collect().join(reserves, on="policy_id", maintain_order="left")
+            # A part's results are in the order of its policies.
+            yield terms.collect().hstack(scan_parts([results_part]).select(**figures).collect())
 
     return frames
 
@@ -95,7 +99,7 @@ def _rejects(parts: list[Path]) -> Source:
         yield pl.DataFrame(schema={"policy_id": pl.String, "reason": pl.String})
         for part in parts:
             faults = read_part(part).drop_nulls("policy_id")
-            yield faults.select("policy_id", reason=reason)
+            yield faults.select(*key_of(faults), reason=reason)
 
     return frames
 
@@ -112,7 +116,7 @@ def _opening(work: Work) -> float:
 def _each_policy(gaps: list[tuple[float, str]]) -> Check:
     gap, policy = max(gaps, default=(0.0, ""))
     rule = "Each policy's steps lead from last year's figure to its opening one"
-    rule += f"; furthest off is policy {policy}" if gap > ROUNDING else ""
+    rule += f"; furthest off is policy {in_words(policy)}" if gap > ROUNDING else ""
     return Check("bridge_policies", rule, gap, ROUNDING)
 
 

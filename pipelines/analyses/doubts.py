@@ -9,6 +9,7 @@ import polars as pl
 
 from schemas.manifest import FigureWarning
 from valuation.analyses.bridge import Crossing
+from valuation.analyses.keys import in_words
 from valuation.analyses.sums import total
 
 _EXAMPLES = 5
@@ -53,7 +54,8 @@ _WARNED = (
         "amount",
         "{policies} had a change of sum or term with no date of alteration ({ids}): repriced from "
         "issue, changing the opening reserve by {amount}. That is right for a correction, and "
-        f"wrong for an alteration in mid-term; {_SEE}, column repriced",
+        f"wrong for an alteration in mid-term, which needs altered_on and edition = 2; "
+        f"{_SEE}, column repriced",
     ),
     (
         pl.col("paid_up_change") != 0,
@@ -65,7 +67,7 @@ _WARNED = (
 )
 _UNSEEN = (
     "{policies} that the previous run lacked had an exit in its period ({ids}): "
-    "benefits of {amount} are in the result of neither run"
+    "benefits of {amount} are "
 )
 
 
@@ -80,14 +82,17 @@ class _Found:
 class Doubts:
     """Gathers the warnings over the ranges of ids."""
 
-    def __init__(self) -> None:
+    def __init__(self, edition: int) -> None:
+        self._unseen = _UNSEEN + (
+            "late claims of this run" if edition > 1 else "in the result of neither run"
+        )
         self._found: defaultdict[str, _Found] = defaultdict(_Found)
 
     def add(self, crossing: Crossing) -> None:
         """Takes in the next range."""
         for about, column, words in _WARNED:
             self._add(words, crossing.moves.filter(about).select("policy_id", amount=column))
-        self._add(_UNSEEN, crossing.unseen.sort("policy_id"))
+        self._add(self._unseen, crossing.unseen.sort("policy_id"))
 
     def _add(self, words: str, rows: pl.DataFrame) -> None:
         found, ids, amounts = self._found[words], rows["policy_id"].unique().sort(), rows["amount"]
@@ -104,7 +109,8 @@ class Doubts:
             up, down = math.fsum(found.rises), math.fsum(found.falls)
             text = words.format(
                 policies=f"{count:,} {'policy' if count == 1 else 'policies'}",
-                ids=", ".join(found.ids) + (", ..." if count > len(found.ids) else ""),
+                ids=", ".join(map(in_words, found.ids))
+                + (", ..." if count > len(found.ids) else ""),
                 amount=f"{up + down:z,.2f}" + (f" ({up:+,.2f} and {down:,.2f})" * bool(up * down)),
             )
             yield FigureWarning(text, up + down)

@@ -18,7 +18,9 @@ from pipelines.analyses.work import Check, Findings, Work
 from schemas.analyses import VIEWS
 from schemas.manifest import FigureWarning
 from valuation.analyses import experience, exposure, movement
+from valuation.analyses.keys import is_main
 from valuation.assumptions import Assumptions
+from valuation.frames import terms_only
 
 __all__ = ["Findings", "analyse_partition", "clear_scratch", "finish_analyses"]
 
@@ -30,12 +32,19 @@ def analyse_partition(
     work: Work, index: int, policies: pl.DataFrame, results: pl.DataFrame, causes: pl.DataFrame
 ) -> None:
     """Keep what the analyses need of one partition: its accepted policies and their results."""
-    work.keep("movement", index, movement.tally(policies, results, work.period))
-    work.keep("experience", index, experience.tally(policies, results, causes, work.period.closing))
+    run, period = work.run, work.period
+    main = policies.with_columns(_main=is_main(policies, run.edition))["_main"]
+    terms = terms_only(policies, run.edition)
+    work.keep("movement", index, movement.tally(terms, results, period, main))
+    work.keep("experience", index, experience.tally(terms, results, causes, period.closing, main))
     work.keep("rows", index, results.select(pl.len()))
     work.keep("variance", index, exposure.loss_variance(results))
     work.keep("largest", index, exposure.candidates(results))
     outlook.keep_outlook(work, index, policies, results)
+    if run.claims or run.ledger or run.compare:
+        from pipelines.analyses import outside
+
+        outside.keep(work, index, policies, results)
 
 
 def finish_analyses(
@@ -58,12 +67,16 @@ def finish_analyses(
     figures = exposure.loss_figures(work.kept("variance"))
     figures += outlook.write_risk(work, moved, previous)
     work.write_view("risk", pl.DataFrame(figures, VIEWS["risk"].schema, orient="row"))
+    if work.run.claims or work.run.ledger or work.run.compare:
+        from pipelines.analyses import outside
+
+        outside.finish(work, findings)
     if previous:
         from pipelines.analyses.bridge import write_bridge
 
         assert earlier is not None
         bridged = write_bridge(work, previous, earlier)
-        findings.totals = bridged.totals
+        findings.totals |= bridged.totals
         findings.controls += bridged.controls
         findings.warnings += bridged.warnings
     return findings

@@ -1,7 +1,8 @@
-"""Policy ids that occur twice, anywhere in the book, found in flat memory.
+"""Keys that occur twice, anywhere in the book, found in flat memory.
 
-Each batch leaves a 64-bit hash of each id on disk. The hashes are compared a few million at a
-time, and only rows whose hashes clash are read again, to compare the ids themselves.
+A row's key is its policy_id, with its cover and the date of its alteration if it has those.
+Each batch leaves a 64-bit hash of each key on disk. The hashes are compared a few million at a
+time, and only rows whose hashes clash are read again, to compare the keys themselves.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,20 +14,19 @@ from pipelines.store.parts import read_part, staged_parts, write_part
 from schemas.terms import FAULT
 
 ROWS_AT_ONCE = 4_000_000
-_HASH = pl.col("policy_id").hash().alias("hash")
+_HASH = pl.col("key").hash().alias("hash")
 
 
-def note_ids(scratch: Path, index: int, rows: pl.DataFrame) -> None:
-    """Keeps the hashes of one batch's ids, those of rejected rows included."""
-    if "policy_id" in rows.columns:
-        hashes = rows.select("policy_id").drop_nulls().select(_HASH)
-        (scratch / f"hashes-{index}.arrow").write_bytes(hashes.write_ipc(None).getbuffer())
+def note_keys(scratch: Path, index: int, rows: pl.DataFrame) -> None:
+    """Keeps the hashes of one batch's keys, those of rejected rows included."""
+    hashes = rows.select("key").drop_nulls().select(_HASH)
+    (scratch / f"hashes-{index}.arrow").write_bytes(hashes.write_ipc(None).getbuffer())
 
 
 def find_duplicates(
     scratch: Path, batches: Sequence[int], rows: int, ids_of: Callable[[int], pl.DataFrame]
 ) -> list[int]:
-    """The batches that hold a repeated id. `ids_of` gives a batch's file, line and policy_id."""
+    """The batches that hold a repeated key. `ids_of` gives file, line, policy_id and key."""
     affected: set[int] = set()
     shares = rows // ROWS_AT_ONCE + 1
     for share in range(shares):
@@ -59,7 +59,10 @@ def _clashes(scratch: Path, share: int, shares: int) -> pl.Series:
 
 def _faults(found: pl.DataFrame) -> pl.DataFrame:
     """The first row names the second, and every other row names the first."""
-    policy = pl.col("policy_id")
+    policy = pl.col("key")
+    within = [name for name in ("cover", "altered_on") if name in found]
+    what = " and ".join(("policy_id", *within)).replace(" and ", ", ", len(within) - 1)
+    each = "" if within else "id "
     place = pl.format("{} line {}", "file", "line")
     return (
         found.filter(policy.is_duplicated())
@@ -73,14 +76,14 @@ def _faults(found: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(
             column=pl.lit("policy_id"),
-            value=policy,
+            value=pl.col("policy_id"),
             reason=pl.format(
-                "duplicate policy_id: it is also on {}{}; expected each id once",
+                f"duplicate {what}: it is also on {{}}{{}}; expected each {each}once",
                 "other",
                 pl.when(pl.col("times") > 2)
                 .then(pl.format(", and on {} rows in all", "times"))
                 .otherwise(pl.lit("")),
             ),
         )
-        .select(*FAULT, "batch")
+        .select(*FAULT, *{"cover"} & {*within}, "batch")
     )

@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from tempfile import mkdtemp
 
@@ -46,15 +47,18 @@ def fault_file(store: Path, run_id: str, ending: str, access: Access | None = No
     return folder / f"{run_id}.{ending}"
 
 
-def write_faults(job: Job, rows_rejected: int, rows_read: int) -> Faults:
-    """Writes the staged rejects to one CSV file."""
+def write_faults(job: Job, rows_rejected: int, rows_read: int, of_exits: pl.DataFrame) -> Faults:
+    """Writes the staged rejects, and the faults of the exits, to one CSV file."""
     # The file holds policy data, and must be no more open than the extract.
     access = job.request.access
     path = fault_file(job.request.store, job.staging.run_id, "csv", access)
     first: list[str] = []
     total = 0
     with replacing(path) as temporary, access.create(temporary).open("wb") as file:
-        for part in map(read_part, staged_parts(job.folder, "rejects")):
+        columns = None
+        for part in chain(map(read_part, staged_parts(job.folder, "rejects")), [of_exits]):
+            columns = columns or part.schema
+            part = pl.concat([columns.to_frame(), part], how="diagonal").select(columns.names())
             first += [_line(**row) for row in part.head(_SHOWN - len(first)).iter_rows(named=True)]
             # The file will be opened in a spreadsheet, where such text would run as a formula.
             text = pl.col(pl.String)
@@ -66,9 +70,16 @@ def write_faults(job: Job, rows_rejected: int, rows_read: int) -> Faults:
 
 
 def _line(
-    file: str, line: int, policy_id: str | None, column: str | None, value: str | None, reason: str
+    file: str,
+    line: int,
+    policy_id: str | None,
+    column: str | None,
+    value: str | None,
+    reason: str,
+    cover: str | None = None,
 ) -> str:
     place = f"{file} line {line}" + (f", policy {_short(policy_id)}" if policy_id else "")
+    place += f", cover {_short(cover)}" if cover else ""
     # Some reasons name their cell themselves.
     if column and not (reason.startswith(column) and (value or "") in reason):
         reason = f'{column} "{_short(value)}": {reason}' if value else f"{column}: {reason}"

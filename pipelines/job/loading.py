@@ -6,6 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -13,30 +15,23 @@ from pipelines.job import duplicates
 from pipelines.job.context import Job
 from pipelines.job.faults import Faults, write_faults
 from pipelines.job.runner import Progress, overlapped
+from pipelines.job.staged import ROW, Part, read_policies, read_rejects, write_policies
 from pipelines.readers.policies.extract import Batch, Extract
-from pipelines.store.parts import part_path, read_as_written, read_part, write_part
+from pipelines.store.parts import part_path, read_part, write_part
 from schemas.errors import InputError, suggestion
 from schemas.manifest import FigureWarning
 from schemas.results import SHOWN_RESULTS
 from schemas.terms import FAULT, terms_of
-from valuation.engine.expenses import active_counts, expense_per_policy
+from valuation.engine.expenses import expense_per_policy
 from valuation.validation.policies import check_policies
 
-_ROW = ["file", "line"]
+if TYPE_CHECKING:
+    from pipelines.job.history.book import History
+
+__all__ = ["Book", "Part", "load_policies", "rows_of"]
+
+_OF_HISTORIES = {"cover", "insured_id", "altered_on", "policy_status", "paid_date"}
 _AGES = ("birth_date", "entry_age")
-
-
-@dataclass(frozen=True)
-class Part:
-    """What went into one part of `policies`: the control totals for its results."""
-
-    index: int
-    rows: int
-    rejected: int
-    count: int
-    sum_assured: float
-    sha256: str
-    active: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -60,6 +55,7 @@ class _Reading:
     rows: int = 0
     columns: set[str] = field(default_factory=set)
     file_faults: list[str] = field(default_factory=list)
+    history: "History | None" = None
 
 
 def rows_of(policies: pl.DataFrame, edition: int) -> int:
@@ -77,15 +73,31 @@ def load_policies(job: Job, progress: Progress) -> Book:
     job.assumptions()  # once, before the threads need them
     checked = list(overlapped(_batches(job, extract, reading, progress)))
     parts = [part for part, _ in checked]
+    warned, history = [warned for _, warned in checked], reading.history
     for index in duplicates.find_duplicates(
-        job.staging.scratch, range(len(parts)), reading.rows, partial(_ids, job)
+        job.staging.scratch, range(len(parts)), reading.rows, partial(_ids, job, history)
     ):
         parts[index] = _reject_duplicates(job, index)
+    texts, detected, of_exits = [*extract.warnings], dict(extract.detected), FAULT.to_frame()
+    # In a book that was read only in part, a cover's other rows may be among the rest.
+    if history and not reading.file_faults:
+        settled = history.settle(parts, warned)
+        parts, warned, of_exits = settled.parts, settled.warnings, settled.exit_faults
+        texts += history.warnings()
+    if history and history.exits:
+        reading.file_faults += history.exits.stops
+        detected |= history.exits.detected
     rejected = sum(part.rejected for part in parts)
     keep = job.request.keep_faults
-    faults = write_faults(job, rejected, reading.rows) if rejected and keep else None
+    faults = None
+    if (rejected or of_exits.height) and keep:
+        exits = history.exits if history and of_exits.height else None
+        read = reading.rows + (exits.rows_read if exits else 0)
+        faults = write_faults(job, rejected + of_exits.n_unique(ROW), read, of_exits)
 
     stops = reading.file_faults or _book_faults(job, reading, parts)
+    if of_exits.height:
+        stops.append("An exit that cannot be applied stops the run, as its claim would be lost.")
     if stops or (faults and run.on_reject == "stop"):
         hint = [] if stops else ['Put them right, or set on_reject = "continue" to value the rest.']
         raise InputError(*(faults.lines() if faults else []), *stops, *hint)
@@ -99,8 +111,7 @@ def load_policies(job: Job, progress: Progress) -> Book:
     expenses = (
         {} if run.actual_expenses is None else expense_per_policy(run.actual_expenses, active)
     )
-    warnings = [*extract.warnings, *_warnings([warned for _, warned in checked])]
-    return Book(reading.rows, parts, dict(expenses), faults, warnings, extract.detected)
+    return Book(reading.rows, parts, dict(expenses), faults, [*texts, *_warnings(warned)], detected)
 
 
 def _batches(
@@ -112,20 +123,43 @@ def _batches(
             reading.rows += batch.rows.height
             reading.columns.update(batch.rows.columns)
             progress.advance(batch.rows.height)
-            yield partial(_load_batch, job, index, batch)
+            if index == 0:
+                reading.history = _history(job, extract, batch.rows.columns)
+            yield partial(_load_batch, job, reading.history, index, batch)
     except InputError as error:
         # The rows read so far still have their faults reported, in the same pass.
         reading.file_faults += [*error.messages]
 
 
-def _load_batch(job: Job, index: int, batch: Batch) -> tuple[Part, pl.DataFrame]:
-    duplicates.note_ids(job.staging.scratch, index, batch.rows)
-    checked = check_policies(batch.rows, job.assumptions(), job.period)
+def _history(job: Job, extract: Extract, columns: list[str]) -> "History | None":
+    """None for a book whose rows each stand alone."""
+    run = job.run
+    given = {*columns, *(name for terms in run.products.values() for name in terms)}
+    if run.edition < 2 or not (job.request.previous or run.exits or given & _OF_HISTORIES):
+        return None
+    from pipelines.job.history.book import History
+
+    return History(job, extract)
+
+
+def _load_batch(
+    job: Job, history: "History | None", index: int, batch: Batch
+) -> tuple[Part, pl.DataFrame]:
+    keys = batch.rows.select(key="policy_id")
+    if history:
+        batch = history.prepared(batch)
+        keys = history.keys(batch)
+        _keys_file(job, index).write_bytes(keys.write_ipc(None).getbuffer())
+    duplicates.note_keys(job.staging.scratch, index, keys)
+    rows = batch.rows.drop("_exit", strict=False)
+    checked = check_policies(rows, job.assumptions(), job.period)
     policies, faults = checked.policies, checked.faults
     if batch.faults.height:
-        policies = policies.join(batch.faults, on=_ROW, how="anti", maintain_order="left")
+        policies = policies.join(batch.faults, on=ROW, how="anti", maintain_order="left")
         faults = pl.concat([batch.faults, _not_yet_told(faults, batch.faults)])
-    return _write(job, index, policies, faults), checked.warnings
+    if history and faults.height:
+        faults = history.placed(faults, batch.rows)
+    return write_policies(job, index, policies, faults), checked.warnings
 
 
 def _not_yet_told(faults: pl.DataFrame, unread: pl.DataFrame) -> pl.DataFrame:
@@ -135,56 +169,38 @@ def _not_yet_told(faults: pl.DataFrame, unread: pl.DataFrame) -> pl.DataFrame:
     empty = pl.col("value").is_null()
     whole_rows = unread.filter(pl.col("column").is_null()).with_columns(empty=True)
     return (
-        faults.join(unread, on=[*_ROW, "column"], how="anti", maintain_order="left")
+        faults.join(unread, on=[*ROW, "column"], how="anti", maintain_order="left")
         .with_columns(cell, empty=empty)
         .join(
             unread.with_columns(cell, empty=True),
-            on=[*_ROW, "cell", "empty"],
+            on=[*ROW, "cell", "empty"],
             how="anti",
             maintain_order="left",
         )
-        .join(whole_rows, on=[*_ROW, "empty"], how="anti", maintain_order="left")
+        .join(whole_rows, on=[*ROW, "empty"], how="anti", maintain_order="left")
         .select(*FAULT)
     )
 
 
-def _write(job: Job, index: int, policies: pl.DataFrame, faults: pl.DataFrame) -> Part:
-    rejected = 0
-    if faults.height:
-        write_part(job.folder, "rejects", index, faults.sort(_ROW, maintain_order=True))
-        rejected = faults.n_unique(_ROW)
-    sha256 = write_part(job.folder, "policies", index, policies).sha256
-    if policies.is_empty():
-        return Part(index, 0, rejected, 0, 0.0, sha256, {})
-    count = pl.col("count").fill_null(1) if "count" in policies.columns else pl.repeat(1, pl.len())
-    totals = policies.select(
-        count.cast(pl.Int64).sum().alias("count"), (pl.col("sum_assured") * count).sum()
-    ).row(0)
-    active = (
-        {}
-        if job.run.actual_expenses is None
-        else active_counts(policies, job.assumptions(), job.period)
-    )
-    return Part(index, policies.height, rejected, totals[0], totals[1], sha256, dict(active))
-
-
-def _rejects(job: Job, index: int) -> pl.DataFrame:
-    path = part_path(job.folder, "rejects", index)
-    return read_part(path) if path.exists() else FAULT.to_frame()
-
-
-def _ids(job: Job, index: int) -> pl.DataFrame:
-    columns = [*_ROW, "policy_id"]
+def _ids(job: Job, history: "History | None", index: int) -> pl.DataFrame:
+    """`file`, `line`, `policy_id` and `key` of a batch's rows, and what else is in the key."""
+    if history:
+        return pl.read_ipc(_keys_file(job, index).read_bytes())
+    columns = [*ROW, "policy_id"]
     accepted = read_part(part_path(job.folder, "policies", index), columns)
-    rejected = _rejects(job, index).select(columns).drop_nulls().unique(maintain_order=True)
-    return pl.concat([accepted, rejected], how="vertical_relaxed")
+    rejected = read_rejects(job, index).select(columns).drop_nulls().unique(maintain_order=True)
+    return pl.concat([accepted, rejected], how="vertical_relaxed").with_columns(key="policy_id")
+
+
+def _keys_file(job: Job, index: int) -> Path:
+    return job.staging.scratch / f"keys-{index}.arrow"
 
 
 def _reject_duplicates(job: Job, index: int) -> Part:
     repeated = duplicates.duplicate_faults(job.staging.scratch, index)
-    policies = read_as_written(part_path(job.folder, "policies", index))
-    kept = policies.join(repeated, on=_ROW, how="anti", maintain_order="left")
-    return _write(job, index, kept, pl.concat([_rejects(job, index), repeated]))
+    kept = read_policies(job, index).join(repeated, on=ROW, how="anti", maintain_order="left")
+    faults = pl.concat([read_rejects(job, index), repeated], how="diagonal")
+    return write_policies(job, index, kept, faults)
 
 
 def _book_faults(job: Job, reading: _Reading, parts: list[Part]) -> list[str]:
@@ -195,7 +211,7 @@ def _book_faults(job: Job, reading: _Reading, parts: list[Part]) -> list[str]:
     known = sorted({*reading.columns, *terms_of(job.run.edition), *results})
     faults = [
         f'report.group_by: the policies have no column "{name}"'
-        f"{suggestion(name, sorted(reading.columns - set(_ROW)))}"
+        f"{suggestion(name, sorted(reading.columns - set(ROW)))}"
         for name in job.run.report.group_by
         if name.casefold() not in map(str.casefold, known)
     ]

@@ -1,6 +1,7 @@
 """What a run is asked to do, settled before any slow work: settings, files, last year's run."""
 
 import glob
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -14,7 +15,7 @@ from pipelines.readers.run_file import parse_run_file, run_file_bytes
 from pipelines.store.access import Access, require_local
 from pipelines.store.runs import MANIFEST, list_runs
 from pipelines.store.signoffs import read_signoffs
-from schemas.errors import InputError
+from schemas.errors import InputError, suggestion
 from schemas.run_file import RunFile
 
 
@@ -57,6 +58,7 @@ def prepare(run_file: Path, store: Path, valuation_date: date | None = None) -> 
         settings_of(parse_run_file(content, str(run_file), valuation_date))
     )
     sources, faults, absent = _sources(run, run_file.absolute().parent)
+    faults += _section_faults(run)
     previous = None
     try:
         previous = _previous(run, store.absolute())
@@ -69,6 +71,18 @@ def prepare(run_file: Path, store: Path, valuation_date: date | None = None) -> 
     return Request(
         run, run_file.name, content, tuple(sources), previous, store.absolute(), access=access
     )
+
+
+def _section_faults(run: RunFile) -> Iterator[str]:
+    """What the sections on exits, claims and the ledger need of the rest of the run file."""
+    if run.exits and run.edition < 2:
+        yield "exits needs edition = 2, at the top of the file"
+    amounts = {f"ledger.{name}": given for name, given in run.ledger or ()}
+    amounts["claims.unreported"] = run.claims and run.claims.unreported
+    for key, given in amounts.items():
+        for name in given if isinstance(given, dict) else ():
+            if name not in run.products:
+                yield f'{key}: unknown product "{name}"{suggestion(name, run.products)}'
 
 
 def _access(run: RunFile, sources: list[Source], previous: Previous | None, store: Path) -> Access:
@@ -97,7 +111,7 @@ def _sources(run: RunFile, folder: Path) -> tuple[list[Source], list[str], list[
     """The files that are there, the faults, and the files that may yet come."""
     faults: list[str] = []
     absent = []
-    policies: dict[Path, Source] = {}
+    policies: dict[tuple[str, Path], Source] = {}
     patterns = run.policies.patterns() if run.policies else []
     if run.policies and run.policies.connection:
         try:
@@ -106,33 +120,36 @@ def _sources(run: RunFile, folder: Path) -> tuple[list[Source], list[str], list[
             faults += error.messages
     elif not patterns:
         faults.append('policies is missing; name the policy file, as in policies = "policies.csv"')
-    for pattern in patterns:
+    of_exits = run.exits.patterns() if run.exits else []
+    # The exits first, so that a pattern such as *.csv does not take them for policies.
+    for role, pattern in (*(("exits", x) for x in of_exits), *(("policies", x) for x in patterns)):
         names = _matches(folder, pattern)
         if not names:
-            absent.append(f"policies: {_absence(folder, pattern)}")
+            absent.append(f"{role}: {_absence(folder, pattern)}")
         for name in names:
             # A file that two patterns match is still one file.
             path = beside(folder, name)
-            policies.setdefault(path.resolve(), Source("policies", name, path))
+            is_exits = ("exits", path.resolve()) in policies
+            if not (is_exits and name != pattern):
+                policies.setdefault((role, path.resolve()), Source(role, name, path))
             # Only the database file is archived, so rows still in its log would be lost.
             if (log := Path(f"{path}.wal")).exists():
                 faults.append(
-                    f'policies: "{name}" has changes waiting in {log.name}; '
+                    f'{role}: "{name}" has changes waiting in {log.name}; '
                     "close the program that has it open, or run CHECKPOINT in it"
                 )
+    named = [
+        ("table", f"tables.{key}", x) for key, each in run.tables.items() for x in each.files()
+    ]
+    named += [("curve", f"curves.{key}", x.file) for key, x in run.curves.items() if x.file]
+    if isinstance(run.exchange_rates, str):
+        named.append(("table", "exchange_rates", run.exchange_rates))
     tables = {}
-    for table, source in run.tables.items():
-        for name in source.files():
-            tables[name] = Source("table", name, beside(folder, name))
-            if not tables[name].path.is_file():
-                absent.append(f"tables.{table}: {_absence(folder, name)}")
-    curves = {}
-    for curve, origin in run.curves.items():
-        if file := origin.file:
-            curves[file] = Source("curve", file, beside(folder, file))
-            if not curves[file].path.is_file():
-                absent.append(f"curves.{curve}: {_absence(folder, file)}")
-    return [*policies.values(), *tables.values(), *curves.values()], faults, absent
+    for role, key, name in named:
+        tables[role, name] = Source(role, name, beside(folder, name))
+        if not tables[role, name].path.is_file():
+            absent.append(f"{key}: {_absence(folder, name)}")
+    return [*policies.values(), *tables.values()], faults, absent
 
 
 def _matches(folder: Path, pattern: str) -> list[str]:

@@ -154,6 +154,8 @@ def _select(
         own = column.name == "currency" and column.edition > 1
         absent = f"CAST({currency if own else literal(default)} AS {kind})"
         value = identifier(column.name)
+        if column.name == "insured_id" and column.edition > 1:
+            absent, own = "policy_id", True
         if column.name not in found:
             value = absent
         elif found[column.name] != kind:

@@ -65,8 +65,8 @@ def test_a_run_has_only_the_views_that_it_asks_for(run):
 def test_a_status_that_contradicts_the_dates_stops_the_run(company, monkeypatch, capsys):
     tally = movement.tally
 
-    def mistaken(policies, results, period):
-        return tally(policies, results.with_columns(status=pl.lit("death")), period)
+    def mistaken(policies, results, *rest):
+        return tally(policies, results.with_columns(status=pl.lit("death")), *rest)
 
     monkeypatch.setattr(movement, "tally", mistaken)
     assert company.status(2025, [policy("A")], SETTINGS) == 1

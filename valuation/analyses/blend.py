@@ -19,6 +19,7 @@ _TABLE_FIELDS = tuple(
 MORTALITY = (
     *_TABLE_FIELDS,
     *("mortality_factor", "decrements", "decrement_rates", "fractional_ages", "age_rule"),
+    *("transitions", "transition_rates", "transition_factors"),
 )
 INTEREST = ("interest",)
 EVERYTHING = tuple(Basis.model_fields)
@@ -80,6 +81,7 @@ class Blend:
             update = {
                 **{key: renamed(given) for key, given in basis if key in _TABLE_FIELDS and given},
                 "decrements": {cause: renamed(given) for cause, given in basis.decrements.items()},
+                "transitions": {way: renamed(given) for way, given in basis.transitions.items()},
                 "earned_rate": None,  # no reserve depends on it
             }
             names[name] = self._name(basis.model_copy(update=update), f"{name}, {year}")

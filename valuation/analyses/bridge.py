@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.analyses import BRIDGE_STEPS
 from valuation.analyses import doubts
-from valuation.analyses.late import late_claims
+from valuation.analyses.altered import as_on
 from valuation.analyses.movement import in_force
 from valuation.analyses.sums import sum_by
 from valuation.analyses.walk import Years, as_moves, walk
@@ -30,13 +30,16 @@ class Crossing:
     unseen: pl.DataFrame
 
 
-def cross(old: pl.DataFrame, new: pl.DataFrame, rejects: pl.DataFrame, years: Years) -> Crossing:
+def cross(
+    old: pl.DataFrame, new: pl.DataFrame, rejects: pl.DataFrame, late: pl.DataFrame, years: Years
+) -> Crossing:
     """The bridge for the policies of one range of ids.
 
     `old` and `new` have each year's resolved terms, with `booked` and `net`: the reserves that
     its run gave for the day; `old` has `valued_paid_up_sum` too. `rejects` has policy_id and
-    reason, for this year's faulty rows.
+    reason, for this year's faulty rows, and `late` are the late claims. An id is a cover's key.
     """
+    old, new = _as_they_met(old, new, years)
     old, new = (
         year.with_columns(live=in_force(year, years.day) | (_BOOKED != 0) | (_NET != 0))
         for year in (old, new)
@@ -47,7 +50,7 @@ def cross(old: pl.DataFrame, new: pl.DataFrame, rejects: pl.DataFrame, years: Ye
     concerned = new["live"] | was["live"].fill_null(False)
     steps, gaps = walk(was.filter(concerned), new.filter(concerned), years)
     moves = pl.concat([leavers, *steps], how="diagonal")
-    moves = _with_late_claims(moves, late_claims(issued, new, years.old, years.new, years.day))
+    moves = _with_late_claims(moves, late)
     moves = _with_doubts(moves, issued, new, years).sort("policy_id", maintain_order=True)
     ends = [
         year.filter("live").select(
@@ -60,6 +63,24 @@ def cross(old: pl.DataFrame, new: pl.DataFrame, rejects: pl.DataFrame, years: Ye
     sums = sum_by(rows.with_columns(policies=pl.lit(1, pl.Int64)), ["step", "product"])
     entrants = new.filter(~pl.col("live")).join(old, on="policy_id", how="anti")
     return Crossing(moves, sums, gaps, doubts.unseen_benefits(entrants, years.new, years.previous))
+
+
+def _as_they_met(
+    old: pl.DataFrame, new: pl.DataFrame, years: Years
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Both years' terms as they stood on the day of the bridge."""
+    new = as_on(new, years.day).drop("surrender_value", strict=False)
+    new = new.rename({"opening_surrender_value": "surrender_value"}, strict=False)
+    if "paid_up_sum" in new and "paid_up_date" in old:
+        # A sum that the previous run worked out is no change when it comes back as a term.
+        given = new.select("policy_id", _given="paid_up_sum").drop_nulls()
+        old = old.join(given, "policy_id", "left", maintain_order="left")
+        valued = pl.col("valued_paid_up_sum") / (pl.col("count") if "count" in old else 1)
+        same = (pl.col("_given") - valued).abs() <= 1e-13 * valued
+        granted = pl.when(same, pl.col("paid_up_date") <= years.day).then("_given")
+        known = ["paid_up_sum"] * ("paid_up_sum" in old)
+        old = old.with_columns(paid_up_sum=pl.coalesce(*known, granted)).drop("_given")
+    return old, new
 
 
 def bridge(sums: pl.DataFrame) -> pl.DataFrame:
@@ -127,7 +148,7 @@ def _with_doubts(
     for year in (old, new):
         ids = ids.join(year, on="policy_id", how="semi", maintain_order="left")
     was, now = (ids.join(year, on="policy_id", maintain_order="left") for year in (old, new))
-    altered = ids.filter(doubts.repriced(was, now, years.period))["policy_id"]
+    altered = ids.filter(doubts.repriced(was, now))["policy_id"]
     is_data = pl.col("step").is_in(["changed_data", "not_separable"])
     moves = moves.with_columns(repriced=is_data & pl.col("policy_id").is_in(altered.implode()))
     paid_up = doubts.paid_up_changes(was, now, years.new, years.period)

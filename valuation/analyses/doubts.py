@@ -4,18 +4,12 @@ from datetime import timedelta
 
 import polars as pl
 
-from valuation.analyses.late import DEATHS, EXIT
+from schemas.history import DEATHS, EXIT
+from valuation.analyses.altered import dates_altered, differ
 from valuation.analyses.movement import in_force
-from valuation.analyses.stages import as_at
 from valuation.assumptions import Assumptions, Period
 from valuation.engine.book import value_policies
 
-# What a policyholder may have altered in mid-term. An age or a sex can only have been corrected.
-_ALTERABLE = (
-    *("sum_assured", "term", "premium_term", "deferment", "guarantee_term", "kind"),
-    *("premium_frequency", "annuity_frequency", "maturity_sum", "benefit_schedule"),
-    *("benefit_step", "benefit_growth", "premium_schedule", "premium_step", "premium_growth"),
-)
 HALF_CENT = 0.005
 
 
@@ -40,11 +34,13 @@ def unseen_benefits(
     return results.select("policy_id", amount="benefits").filter(pl.col("amount") > 0)
 
 
-def repriced(was: pl.DataFrame, now: pl.DataFrame, period: Period) -> pl.Series:
+def repriced(was: pl.DataFrame, now: pl.DataFrame) -> pl.Series:
     """Whether each policy has another sum or term, which it is then taken to have had always."""
-    before, after = as_at(was, now, period.opening), as_at(now, was, period.opening)
-    differ = (before[name].ne_missing(after[name]) for name in _ALTERABLE if name in before)
-    return pl.select(pl.any_horizontal(differ)).to_series()
+    if "altered_on" not in was and "altered_on" not in now:
+        return differ(was, now)
+    # An alteration that was reported late has its date.
+    known = dates_altered(now).list.set_difference(dates_altered(was)).list.len() == 0
+    return differ(was, now) & known
 
 
 def paid_up_changes(

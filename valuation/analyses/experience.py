@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import polars as pl
 
+from valuation.analyses.keys import cover_key, keyed
 from valuation.analyses.sums import sum_by
 from valuation.model.dates import months_between
 
@@ -20,28 +21,31 @@ _SUMS = ("actual", "expected", "actual_amount", "expected_amount", "amount_varia
 
 
 def tally(
-    policies: pl.DataFrame, results: pl.DataFrame, causes: pl.DataFrame, day: date
+    policies: pl.DataFrame, results: pl.DataFrame, causes: pl.DataFrame, day: date, main: pl.Series
 ) -> pl.DataFrame:
     """Exits and their sums assured by cause, product and age band; additive over batches.
 
     `causes` has the policies whose basis has several causes; any other exits by death alone.
+    Exits are counted on the `main` covers, and their sums on all.
     """
     lives = results.select(
-        "policy_id",
+        cover_key(results),
         "product",
         "expected_exits",
         "actual_exits",
         age_from=_ages(policies, results, day) // BAND_YEARS * BAND_YEARS,
         size=pl.col("sum_assured") / pl.col("count").clip(1),
+        main=main,
     )
     tallies = []
     if causes.height:
+        causes = keyed(causes)
         several = lives["policy_id"].is_in(causes["policy_id"].implode())
-        known = lives.select("policy_id", "age_from", "size").filter(several)
+        known = lives.select("policy_id", "age_from", "size", "main").filter(several)
         tallies.append(_sums(causes.join(known, on="policy_id", maintain_order="left"), _KEYS))
         lives = lives.filter(~several)
     deaths = _sums(lives, _KEYS[1:]).select(pl.lit("death").alias("cause"), pl.all())
-    return pl.concat([deaths, *tallies]).filter((pl.col("expected") > 0) | (pl.col("actual") > 0))
+    return pl.concat([deaths, *tallies]).filter(pl.any_horizontal(pl.col(_SUMS) > 0))
 
 
 def _ages(policies: pl.DataFrame, results: pl.DataFrame, day: date) -> pl.Series:
@@ -59,8 +63,8 @@ def _sums(exits: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     actual, expected, size = pl.col("actual_exits"), pl.col("expected_exits"), pl.col("size")
     terms = exits.select(
         *keys,
-        actual=actual,
-        expected=expected,
+        actual=actual * pl.col("main"),
+        expected=expected * pl.col("main"),
         actual_amount=actual * size,
         expected_amount=expected * size,
         amount_variance=expected * size * size,

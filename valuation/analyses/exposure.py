@@ -4,6 +4,7 @@ import math
 
 import polars as pl
 
+from schemas.results import key_of
 from valuation.analyses.sums import total
 
 LARGEST = 20
@@ -30,7 +31,7 @@ def candidates(results: pl.DataFrame) -> pl.DataFrame:
     live = (pl.col("status") == "in_force") & (count > 0) & (pl.col("amount_at_risk") > 0)
     risk = results.select(pl.when(live).then(pl.col("amount_at_risk") / count)).to_series()
     least = risk.top_k(LARGEST).min()
-    columns = ("policy_id", "product", "age", "count")
+    columns = (*key_of(results), "product", "age", "count")
     amounts = ("sum_assured", "reserve", "amount_at_risk")
     top = results.select(*columns, *amounts).filter(risk >= (least or math.inf))
     return _largest(top.with_columns(pl.col(amounts) / count))
@@ -42,4 +43,4 @@ def largest_risks(parts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _largest(risks: pl.DataFrame) -> pl.DataFrame:
-    return risks.sort("amount_at_risk", "policy_id", descending=[True, False]).head(LARGEST)
+    return risks.sort(-pl.col("amount_at_risk"), *key_of(risks)).head(LARGEST)

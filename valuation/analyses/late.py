@@ -3,22 +3,24 @@
 The bridge releases or restores their reserves. What they cost is worked out here.
 """
 
-from collections.abc import Iterator
 from datetime import date, timedelta
 
 import polars as pl
 
-from schemas.terms import MAX_LIVES
+from schemas.history import DEATHS, EXIT
+from valuation.analyses import claims
+from valuation.analyses.altered import as_on, dates_altered
+from valuation.analyses.keys import filled
+from valuation.analyses.reported import first_other_move, has_states, moved_until
 from valuation.analyses.stages import as_at, changes
 from valuation.analyses.sums import sum_by
-from valuation.assumptions import Assumptions, Period
-from valuation.engine.book import value_policies
+from valuation.assumptions import Assumptions
 
-DEATHS = tuple(f"death_date_{life}" for life in range(1, MAX_LIVES + 1))
-EXIT = ("exit_date", "exit_cause", "exit_amount")
 _CHANGES_OF_STATE = (*DEATHS, "paid_up_date")
 _SINCE = pl.col("since")
-_LATE = pl.Schema(
+# Far below a cent, and above what is left of two equal sums that were added up differently.
+_ROUNDING = 1e-6
+LATE = pl.Schema(
     {
         **dict.fromkeys(("policy_id", "product", "detail"), pl.String),
         "late_claims": pl.Float64,
@@ -27,69 +29,92 @@ _LATE = pl.Schema(
 )
 
 
+def has_events(columns: list[str], day: date) -> pl.Expr:
+    """Whether anything had happened to a policy by the day."""
+    names = ("exit_date", "altered_on", "state_date", "previous_state_date", *_CHANGES_OF_STATE)
+    dated = [pl.col(name) <= day for name in names if name in columns]
+    if "earlier_terms" in columns:
+        dated.append(pl.col("earlier_terms").str.contains("altered_on", literal=True))
+    if "state_changes" in columns:
+        dated.append(pl.col("state_changes").is_not_null())
+    return pl.any_horizontal(False, *dated).fill_null(False)
+
+
+def changed_histories(
+    old: pl.DataFrame, new: pl.DataFrame, day: date
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Both years' rows of each policy whose history to the day changed, `since` which date."""
+    eventful = (x.filter(has_events(x.columns, day)).select("policy_id") for x in (old, new))
+    ids = pl.concat(eventful).unique().sort("policy_id")
+    for year in (old, new):
+        ids = ids.join(year, on="policy_id", how="semi", maintain_order="left")
+    was, known = (
+        as_on(ids.join(year, on="policy_id", maintain_order="left"), day) for year in (old, new)
+    )
+    since = _parting(_events(was, known, day), _events(known, was, day))
+    if "altered_on" in was or "altered_on" in known:
+        altered = dates_altered(was).list.set_symmetric_difference(dates_altered(known)).list.min()
+        since = pl.select(since=pl.min_horizontal(since, altered)).to_series()
+    if has_states(was) or has_states(known):
+        moved = first_other_move(was, known, day).alias("moved")
+        since = pl.select(since=pl.min_horizontal(since, moved)).to_series()
+    was, known = (x.with_columns(since).drop_nulls("since") for x in (was, known))
+    return was, known
+
+
 def late_claims(
-    old: pl.DataFrame, new: pl.DataFrame, then: Assumptions, now: Assumptions, day: date
+    was: pl.DataFrame, known: pl.DataFrame, then: Assumptions, now: Assumptions, day: date
 ) -> pl.DataFrame:
-    """`late_claims`, `late_deaths` and `detail` of each policy whose history to the day changed.
+    """`late_claims`, `late_deaths` and `detail` of each pair of `changed_histories`.
 
     From the first date on which the two histories part, the claim is the benefits less the
     premiums that really fell due, less those that earlier runs counted. So it is the same sum
-    for a late exit, a reinstatement and a corrected date, cause or amount.
+    for a late exit, a reinstatement, a late alteration and a corrected date, cause or amount.
     """
-    ids = pl.concat([_with_events(year, day) for year in (old, new)]).unique().sort("policy_id")
-    for year in (old, new):
-        ids = ids.join(year, on="policy_id", how="semi", maintain_order="left")
-    was, known = (ids.join(year, on="policy_id", maintain_order="left") for year in (old, new))
     before, after = _events(was, known, day), _events(known, was, day)
-    since = _parting(before, after)
-    differs = since.is_not_null()
-    if not differs.any():
-        return _LATE.to_frame()
-    was, known, before, after = (x.filter(differs) for x in (was, known, before, after))
-    since = since.drop_nulls()
+    claim = outgo(known, now, day) - outgo(was, then, day)
     return known.select(
         "policy_id",
         "product",
-        detail=changes(before, after),
-        late_claims=outgo(known, since, now, day) - outgo(was, since, then, day),
+        detail=changes(before, after).fill_null("Another history of alterations or states"),
+        late_claims=pl.when(claim.abs() > _ROUNDING).then(claim).otherwise(0.0),
         late_deaths=_deaths(after, known) - _deaths(before, was),
-    ).cast(_LATE)
+    ).cast(LATE)
 
 
-def outgo(
-    policies: pl.DataFrame, since: pl.Series, assumptions: Assumptions, day: date
-) -> pl.Series:
-    """Each policy's benefits less its gross premiums, from its date in `since` to the day."""
-    rows = policies.with_columns(since=since, place=pl.int_range(pl.len()))
+def first_claims(entrants: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.DataFrame:
+    """The same for policies that had left by the day, and that no earlier run has valued."""
+    rows = claims.with_due_dates(entrants)
+    return rows.select(
+        "policy_id",
+        "product",
+        detail=pl.format("Not in the previous run; exit_date {}", "exit_date"),
+        late_claims=claims.amounts(rows, assumptions, day),
+        late_deaths=_deaths(_events(rows, rows, day), rows),
+    ).cast(LATE)
+
+
+def outgo(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.Series:
+    """Each policy's benefits less its gross premiums, from its date `since` to the day."""
+    rows = policies.with_columns(place=pl.int_range(pl.len()))
     # The engine values one period for all. What fell due before a policy's own date is what
     # it would have had, had it lapsed on that date for nothing.
-    stopped = rows.with_columns(
+    eve = _SINCE - timedelta(days=1)
+    stopped = moved_until(as_on(rows, eve), eve).with_columns(
         *(pl.when(pl.col(name) < _SINCE).then(name) for name in _CHANGES_OF_STATE if name in rows),
         exit_date=pl.max_horizontal(_SINCE, "issue_date"),
         exit_cause=pl.lit("lapse"),
         exit_amount=0.0,
     )
-    both = pl.concat(
-        [rows.with_columns(sign=1.0), stopped.with_columns(sign=-1.0)], how="diagonal_relaxed"
-    )
+    signed = [rows.with_columns(sign=1.0), stopped.with_columns(sign=-1.0)]
+    both = filled(pl.concat(signed, how="diagonal_relaxed"))
     flows = []
-    for period in _years_back(day, min(since)):
+    for period in claims.years_back(day, min(rows["since"])):
         due = both.filter(_SINCE.le(period.closing))
-        results = value_policies(due, assumptions, period).results
+        results = claims.own_results(due, assumptions, period)
         net = results["benefits"] - results["gross_premiums"]
         flows.append(due.select("place", outgo=pl.col("sign") * net))
     return sum_by(pl.concat(flows), ["place"])["outgo"]
-
-
-def _years_back(day: date, first: date) -> Iterator[Period]:
-    while day >= first:
-        yield Period(day - timedelta(days=365), day)
-        day -= timedelta(days=365)
-
-
-def _with_events(policies: pl.DataFrame, day: date) -> pl.DataFrame:
-    dated = (pl.col(name) <= day for name in ("exit_date", *_CHANGES_OF_STATE) if name in policies)
-    return policies.filter(pl.any_horizontal(False, *dated)).select("policy_id")
 
 
 def _events(policies: pl.DataFrame, other: pl.DataFrame, day: date) -> pl.DataFrame:

@@ -11,6 +11,7 @@ import polars as pl
 
 from schemas.terms import MAX_LIVES, TERMS, of_life
 from valuation.analyses.blend import EVERYTHING, INTEREST, MORTALITY, Blend
+from valuation.analyses.reported import moved_until
 from valuation.assumptions import Assumptions
 
 _LIVES = range(1, MAX_LIVES + 1)
@@ -20,6 +21,11 @@ _BASES = ("basis", "reserve_basis")
 _METHOD = ("reserve_method", "reserve_floor", "zillmer_sum", "zillmer_premium_sum")
 _FACTOR = "mortality_factor"
 _ALWAYS = ("policy_id", "product", *_BASES, *_EXIT)
+# No reserve depends on these.
+_UNVALUED = (
+    *("insured_id", "policy_status", "paid_date", "opening_surrender_value"),
+    *("experience", "can_lapse", "boundary_years", "line_of_business"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,18 @@ class Stage:
 
 def as_at(policies: pl.DataFrame, other: pl.DataFrame, day: date) -> pl.DataFrame:
     """The terms that either frame has, defaults filled in, without what happened after the day."""
-    terms = policies.select(
+    terms = moved_until(policies, day).select(
         pl.coalesce(name if name in policies.columns else None, pl.lit(term.default, term.dtype))
         .cast(term.dtype)
         .alias(name)
         for name, term in TERMS.items()
-        if name in (*_ALWAYS, *policies.columns, *other.columns)
+        if name in (*_ALWAYS, *policies.columns, *other.columns) and name not in _UNVALUED
     )
     events = [name for name in (*_DEATHS, "paid_up_date") if name in terms.columns]
+    paid_up = pl.col("paid_up_date") <= day if "paid_up_date" in events else pl.lit(False)
+    of_paid_up = (name for name in ("paid_up_sum", "paid_to_date") if name in terms.columns)
     return terms.with_columns(
+        *(pl.when(paid_up).then(name) for name in of_paid_up),
         pl.when(pl.col("exit_date") <= day).then(pl.col(_EXIT)),
         *(pl.when(pl.col(name) <= day).then(name) for name in events),
     )
@@ -169,7 +178,10 @@ def changes(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
             old, new = (
                 f[name].gather(rows).cast(pl.String).fill_null("none") for f in (before, after)
             )
-            texts.append(texts[0].clone().scatter(rows, f"{name} " + old + " → " + new))
+            told = f"{name} " + old + " → " + new
+            if name == "earlier_terms":  # too long to be read here
+                told = pl.repeat("other earlier_terms", len(rows), eager=True)
+            texts.append(texts[0].clone().scatter(rows, told))
     return _joined(texts)
 
 

@@ -42,13 +42,15 @@ class Extract:
         self._source, self.warnings = source.straightened(choices or {})
         self._files, self._required, self._grouped = files, required, grouped
         self._valuation_date, self._batch_rows = valuation_date, batch_rows
+        self._given: dict[str, set[str]] = {}
         self.detected: dict[str, dict[str, str]] = {}
 
     @classmethod
     def of(cls, run: RunFile, files: list[tuple[str, Path]]) -> Self:
         """A run's extract. An end age is counted as the bases count ages, if they all agree."""
         assert run.policies is not None
-        source = in_edition("policies", run.policies, run.edition)
+        compared = run.compare.columns if run.compare else {}
+        source = in_edition("policies", run.policies, run.edition, compared)
         rules = {basis.age_rule for basis in run.bases.values()}
         if source.end_age_rule is None and len(rules) == 1:
             source = source.model_copy(update={"end_age_rule": rules.pop()})
@@ -60,7 +62,21 @@ class Extract:
             name for name in ("issue_date", "sum_assured", "entry_age") if name not in given
         ]
         day, batch_rows = run.valuation_date, run.execution.batch_rows
-        return cls(source, files, day, batch_rows, required, run.report.group_by, _choices(run))
+        used = [*run.report.group_by, *compared.values()]
+        return cls(source, files, day, batch_rows, required, used, _choices(run))
+
+    @classmethod
+    def of_exits(cls, run: RunFile, files: list[tuple[str, Path]]) -> Self:
+        """A run's file of exits."""
+        assert run.exits is not None
+        source = in_edition("exits", run.exits, run.edition, {})
+        return cls(
+            source, files, run.valuation_date, run.execution.batch_rows, (), (), _choices(run)
+        )
+
+    def files_with(self, term: str) -> list[str]:
+        """The names of the tables that give this term, once `batches` has begun."""
+        return [name for name, terms in self._given.items() if term in terms]
 
     def batches(self) -> Iterator[Batch]:
         """Every row of every file, in order and with the same columns.
@@ -70,6 +86,7 @@ class Extract:
         faults: list[str] = []
         tables = list(self._tables(faults))
         schema = self._schema(tables)
+        self._given = {x.name: {*layout.terms, *self._source.defaults} for x, layout in tables}
         tallies = []
         for table, layout in tables:
             prefix = f"{table.name}:" if len(tables) > 1 else ""
@@ -133,21 +150,25 @@ class Extract:
         return {**ORIGIN, **terms, **extras}
 
 
-def in_edition(section: str, source: PolicySource, edition: int) -> PolicySource:
+def in_edition(
+    section: str, source: PolicySource, edition: int, compared: Mapping[str, str]
+) -> PolicySource:
     """The section as this edition reads it, or its faults."""
     try:
-        return source.in_edition(edition)
+        return source.in_edition(edition, compared)
     except ValueError as error:
         raise InputError(*(f"{section}.{line}" for line in str(error).splitlines())) from None
 
 
 def _choices(run: RunFile) -> dict[str, Collection[str]]:
     causes = [pair for basis in run.bases.values() for pair in basis.causes().items()]
-    sexes = {sex for _, tables in causes if isinstance(tables, dict) for sex in tables}
+    every = (tables for basis in run.bases.values() for tables in basis.tables())
+    sexes = {sex for tables in every if isinstance(tables, dict) for sex in tables}
+    states = {state for basis in run.bases.values() for state in basis.states()[1:]}
     return {
         "product": run.products,
         **dict.fromkeys(("basis", "reserve_basis"), run.bases),
-        "exit_cause": {"surrender", "lapse", *(cause for cause, _ in causes)},
+        "exit_cause": {"surrender", "lapse", *(cause for cause, _ in causes), *states},
         **{of_life("sex", life): sexes for life in range(1, MAX_LIVES + 1)},
     }
 

@@ -92,10 +92,12 @@ def _terms(headings: dict[str, str], source: PolicySource) -> tuple[dict[str, st
     taken = {key(theirs) for theirs in source.columns.values()}
     found: dict[str, list[str]] = {}
     for name in source.readable:
-        theirs = source.columns.get(name, "")
+        theirs = source.columns.get(name) or source.figures.get(name, "")
         columns = by_key.get(key(theirs), []) if theirs else []
         columns = [column for column in columns if headings[column] == theirs] or columns
-        if columns or (key(name) in by_key and key(name) not in taken):
+        if columns or (
+            key(name) in by_key and key(name) not in taken and name not in source.figures
+        ):
             found[name] = columns or by_key[key(name)]
     for name, stand_ins in source.stand_ins.items():
         # Beside the term itself, a column such as end_date is only for information.
@@ -120,16 +122,25 @@ def _absent(
         for name, theirs in source.columns.items()
         if name not in terms
     ]
+    faults += [
+        f'compare: there is no column "{theirs}"{suggestion(theirs, headings)}'
+        for name, theirs in source.figures.items()
+        if name not in terms
+    ]
     given = {*terms, *source.columns, *source.defaults}
-    for name in (
-        ("product", *required) if source.ids_from_rows else ("policy_id", "product", *required)
-    ):
+    needed = ["policy_id"] * (not source.ids_from_rows) + ["product"] * ("product" in source.terms)
+    for name in (*needed, *required):
         ways = _WAYS.get(name, (name,))
         if given.isdisjoint(ways):
             remedy = "set ids_from_rows = true" if name == "policy_id" else "give it in defaults"
+            advice = (
+                f"[policies.columns], or {remedy}"
+                if "product" in source.terms
+                else "[exits.columns]"
+            )
             faults.append(
                 f"there is no column {' or '.join(ways)} among {_listed(headings)}; "
-                f"map it under [policies.columns], or {remedy}"
+                f"map it under {advice}"
             )
     return faults
 
@@ -140,9 +151,10 @@ def _extras(
     """Every other column, under a name that neither we nor SQL can take for another."""
     extras: dict[str, str] = {}
     used: set[str] = set()
+    valued = {column for name, column in terms.items() if name not in source.figures}
     ours = [x.name for x in FROM_THE_JOB if x.edition <= source.edition]
     for number, (column, heading) in enumerate(headings.items(), 1):
-        if column in terms.values():
+        if column in valued:
             continue
         name = heading or f"column_{number}"
         # A leading _ marks the engine's own columns; polars takes * and ^...$ for patterns.

@@ -50,7 +50,10 @@ _LOOKS = {
     "a sum assured": r".*\b(sum (as|in)sured|face amount|death benefit) .*",
     "an extra mortality (mortality_factor)": r"(extra mortality|mortality (loading|rating)) ",
 }
-_OTHER_NAMES = {"term": "maturity date|expiry date|date maturity|date expiry"}
+_OTHER_NAMES = {
+    "term": "maturity date|expiry date|date maturity|date expiry",
+    "exit_amount": "(claim|paid) amount|amount( paid)?",
+}
 # Ordinary labels that are a letter away from a term.
 _ORDINARY = ("county", "editdate")
 
@@ -60,7 +63,11 @@ def unused_columns(
 ) -> tuple[list[str], list[str]]:
     """Each unused column once: among the warnings, or else among the plain headings."""
     silenced, used = ({key(name) for name in names} for names in (source.labels, grouped))
-    later = {key(name): term.edition for name, term in TERMS.items() if name not in source.readable}
+    later = {
+        key(name): term.edition
+        for name, term in TERMS.items()
+        if name not in source.readable and term.edition > source.edition
+    }
     warnings: dict[str, str] = {}
     plain: dict[str, str] = {}
     for layout in layouts:
