@@ -26,6 +26,7 @@ class View(NamedTuple):
 # The bridge in order. All but the last add up to the last.
 BRIDGE_STEPS = {
     "previous_closing": "Booked by the previous run",
+    "exchange_difference": "Restated at this run's opening rates of exchange",
     "missing": "Policies missing from the extract",
     "matured": "Policies that reached their end and left the extract",
     "rejected": "Policies rejected in this run",
@@ -45,7 +46,7 @@ BRIDGE_STEPS = {
 BASIS_STEPS = ("changed_mortality", "changed_interest", "changed_method")
 ABSENT_STEPS = ("missing", "matured", "rejected")
 CORRECTION_STEPS = tuple(
-    step for step in list(BRIDGE_STEPS)[1:-1] if step not in (*BASIS_STEPS, *ABSENT_STEPS)
+    step for step in list(BRIDGE_STEPS)[2:-1] if step not in (*BASIS_STEPS, *ABSENT_STEPS)
 )
 
 _LATE = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from pipelines.analyses.work import Check, Findings, Work, load
 from pipelines.store.parts import read_part, scan_parts, staged_parts
 from pipelines.store.provenance import same_software
 from schemas.analyses import ABSENT_STEPS, BASIS_STEPS, CORRECTION_STEPS
+from schemas.balance import has_terms
 from schemas.manifest import FigureWarning
 from schemas.results import key_of
 from schemas.terms import ORIGIN, TERMS, terms_of
@@ -34,10 +36,16 @@ def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findin
     """Write the views bridge and bridge_policies. `earlier` are the previous run's assumptions."""
     manifest = previous.manifest
     last_period = Period(manifest.opening_date, manifest.valuation_date)
-    years = Years(earlier, work.assumptions, last_period, work.period)
+    then, now = earlier, work.assumptions
+    if then.exchange_rates or now.exchange_rates:
+        from valuation.balance.held import at_opening_rates
+
+        now = at_opening_rates(now, then)
+        then = replace(then, exchange_rates=now.exchange_rates)
+    years = Years(then, now, last_period, work.period)
     sources = [
-        _book(previous.parts, earlier.edition, prefix=""),
-        _book(partial(staged_parts, work.folder), work.run.edition, prefix="opening_"),
+        _book(previous.parts, earlier.edition, partial(_closed, earlier, work.assumptions)),
+        _book(partial(staged_parts, work.folder), work.run.edition, _opened),
         _rejects(staged_parts(work.folder, "rejects")),
         lambda _: map(unkeyed, map(load, work.kept_files("late"))),
     ]
@@ -68,14 +76,16 @@ def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findin
     return Findings(controls, warnings, _totals(view))
 
 
-def _book(parts: Callable[[str], list[Path]], edition: int, prefix: str) -> Source:
+def _book(
+    parts: Callable[[str], list[Path]],
+    edition: int,
+    on_the_day: Callable[[pl.DataFrame, pl.LazyFrame], pl.DataFrame],
+) -> Source:
     """A run's terms, each policy with its booked and net reserve on the day of the bridge."""
     policies, results = parts("policies"), parts("policy_results")
-    figures = {"booked": f"{prefix}booked_reserve", "net": f"{prefix}reserve"}
-    if not prefix:
-        figures["valued_paid_up_sum"] = "paid_up_sum"
 
     def frames(ids_only: bool) -> Iterator[pl.DataFrame]:
+        figures = ("booked", "net", "valued_paid_up_sum")
         required = {name: TERMS[name].dtype for name in ("policy_id", "product", "issue_date")}
         yield pl.DataFrame(schema={**required, **dict.fromkeys(figures, pl.Float64())})
         for terms_part, results_part in zip(policies, results, strict=True):
@@ -86,9 +96,35 @@ def _book(parts: Callable[[str], list[Path]], edition: int, prefix: str) -> Sour
                 pl.selectors.by_name(*ORIGIN, *terms_of(edition), require_all=False)
             )
             # A part's results are in the order of its policies.
-            yield terms.collect().hstack(scan_parts([results_part]).select(**figures).collect())
+            yield on_the_day(terms.collect(), scan_parts([results_part]))
 
     return frames
+
+
+def _closed(
+    then: Assumptions, now: Assumptions, terms: pl.DataFrame, results: pl.LazyFrame
+) -> pl.DataFrame:
+    """Last year's terms, with the bonus after its declaration."""
+    figures = {"booked": "booked_reserve", "net": "reserve", "valued_paid_up_sum": "paid_up_sum"}
+    rows = terms.hstack(results.select(**figures).collect())
+    if not has_terms(terms.columns):
+        return rows
+    from valuation.balance import held
+
+    bonuses = results.select("status", "count", "^closing_bonus_.*$").collect()
+    return held.at_close(rows, bonuses, then).with_columns(
+        pl.col("valued_paid_up_sum") / held.rates(terms, then)["closing"],
+        restated=held.restated(terms, then, now),
+    )
+
+
+def _opened(terms: pl.DataFrame, results: pl.LazyFrame) -> pl.DataFrame:
+    if has_terms(terms.columns):
+        from valuation.balance.held import at_opening
+
+        terms = at_opening(terms)
+    figures = results.select(booked="opening_booked_reserve", net="opening_reserve")
+    return terms.hstack(figures.collect())
 
 
 def _rejects(parts: list[Path]) -> Source:

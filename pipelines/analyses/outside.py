@@ -57,12 +57,11 @@ def finish(work: Work, findings: Findings) -> None:
 
 def _expected_strain(work: Work, policies: pl.DataFrame) -> pl.DataFrame:
     """Next year's expected claims above the reserve, by product, where a claim costs anything."""
-    from valuation.analyses.in_force import InForce
-    from valuation.analyses.next_year import next_year_claims
+    from valuation.analyses.whole import possible_claims
 
     sums = []
     for rows in policies.iter_slices(SLICE_ROWS):
-        claims = next_year_claims(InForce(rows, work.assumptions, work.period.closing))
+        claims = possible_claims(rows, work.assumptions, work.period.closing)
         strain = pl.col("count") * pl.col("probability") * pl.col("amount_at_risk").clip(0)
         products = rows.select(_PRODUCT)[claims["row"]]
         sums.append(sum_by(products.hstack(claims.select(amount=strain)), ["product"]))

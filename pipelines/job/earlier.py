@@ -4,12 +4,16 @@ from functools import cached_property
 
 import polars as pl
 
+from pipelines.job.previous import previous_assumptions
 from pipelines.store.parts import scan_parts
 from pipelines.store.runs import Run
 from pipelines.store.views import edition_of
 from schemas.results import FROM_THE_JOB
 from schemas.terms import TERMS, terms_of
 from valuation.analyses.keys import cover_key, filled
+from valuation.frames import ratio
+
+_BONUSES = ("bonus_sum", "bonus_account")
 
 
 class Earlier:
@@ -40,22 +44,51 @@ class Earlier:
 
     def terms(self, which: pl.Expr) -> pl.DataFrame:
         """The same without the user's own columns."""
-        return self.policies(which, *TERMS)
+        return self.with_closing_bonus(self.policies(which, *TERMS))
+
+    @cached_property
+    def bonuses(self) -> pl.DataFrame | None:
+        """For one policy of each cover that stayed, its bonus after that run's declaration."""
+        names = {f"closing_{name}": name for name in _BONUSES}
+        if "closing_bonus_sum" not in self._results.collect_schema():
+            return None
+        stays = pl.col("status").is_in(["in_force", "in_guarantee"]) & (pl.col("count") > 0)
+        return self.for_one_policy(stays, *names).rename(names)
+
+    def with_closing_bonus(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Its rows with the bonus that they held at its close."""
+        if self.bonuses is None:
+            return rows
+        closing = rows.select("_key").join(self.bonuses, "_key", "left", maintain_order="left")
+        nothing = pl.zeros(rows.height, eager=True)
+        held = (closing[x].fill_null(rows.get_column(x, default=nothing)) for x in _BONUSES)
+        return rows.with_columns(held).drop((f"opening_{x}" for x in _BONUSES), strict=False)
+
+    def for_one_policy(self, which: pl.Expr, *names: str) -> pl.DataFrame:
+        """These closing figures in the policy's own currency, and for one of the `count`."""
+        rows = self.results(which, *names, "count", "currency")
+        scale = rows["count"] * self._rates(rows)
+        return rows.select("_key", *(ratio(pl.col(name), pl.lit(scale)) for name in names))
 
     def results(self, which: pl.Expr, *columns: str) -> pl.DataFrame:
         names = (name for name in columns if name in self._results.collect_schema())
         return self._results.filter(which).select("_key", *names).collect()
 
     def outstanding(self) -> pl.DataFrame:
-        """`claims_outstanding` of the covers that had any."""
+        """`claims_outstanding` of the covers that had any, in their own currency."""
         name = "claims_outstanding"
         if not self.run.manifest.totals.get(name):
             return pl.DataFrame(schema={"_key": pl.String, name: pl.Float64})
-        return self.in_own_currency(self.results(pl.col(name) != 0, name, "currency"), name)
+        rows = self.results(pl.col(name) != 0, name, "currency")
+        return rows.select("_key", pl.col(name) / self._rates(rows))
 
-    def in_own_currency(self, results: pl.DataFrame, name: str) -> pl.DataFrame:
-        """A closing figure as it was before it was converted to the run's currency."""
-        return results.drop("currency", strict=False)
+    def _rates(self, results: pl.DataFrame) -> pl.Series | float:
+        """The closing rate at which each row was converted."""
+        if "currency" not in results or not self.run.manifest.run_file.get("exchange_rates"):
+            return 1.0
+        from valuation.balance.held import rates
+
+        return rates(results, previous_assumptions(self.run))["closing"]
 
 
 def _with_key(rows: pl.LazyFrame) -> pl.LazyFrame:

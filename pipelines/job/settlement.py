@@ -39,8 +39,17 @@ def late(job: Job, index: int, covers: pl.DataFrame) -> pl.Series:
         entrants = entrants.filter(pl.col("exit_date") <= day, recent | unpaid)
         found.append(first_claims(entrants, job.assumptions(), day))
     rows = pl.concat(found)
-    job.work().keep("late", index, rows)
+    job.work().keep("late", index, _in_run_currency(rows, covers, job))
     return _spread(covers, rows, "late_claims")
+
+
+def _in_run_currency(rows: pl.DataFrame, covers: pl.DataFrame, job: Job) -> pl.DataFrame:
+    if "currency" not in covers or rows.is_empty():
+        return rows
+    from valuation.balance.held import rates
+
+    own = rows.select(_ID).join(covers.select(_ID, "currency"), "policy_id", maintain_order="left")
+    return rows.with_columns(pl.col("late_claims") * rates(own, job.assumptions())["average"])
 
 
 def outstanding(job: Job, covers: pl.DataFrame, results: pl.DataFrame) -> pl.Series:

@@ -127,3 +127,51 @@ def test_a_comparison_names_what_it_cannot_find(office):
     assert 'did you mean "reserve"' in said
     [said] = office.refusal(2025, [row("A", old=1)], more='[compare]\nreserve = "olde"\n')
     assert 'compare: there is no column "olde"' in said
+
+
+def test_a_bonus_a_currency_and_a_state_are_carried_from_year_to_year(office):
+    def settings(opening, closing):
+        return f"""
+            [profit_sharing.plain]
+            method = "simple"
+            rate = 0.01
+            [exchange_rates]
+            CHF = {{ opening = {opening}, closing = {closing}, average = 3.0 }}
+            [tables.falls]
+            law = "constant_force"
+            mu = 0.02
+            [bases.health]
+            interest = 0.03
+            mortality = "lives"
+            transitions = {{ "active>sick" = "falls", "sick>active" = "falls" }}
+            [products.INCOME]
+            kind = "annuity"
+            basis = "health"
+            premium_term = 20
+            annuity_by_state = {{ sick = 1 }}
+        """
+
+    keys = 'currency = "EUR"\n'
+    swiss = {"currency": "CHF", "profit_sharing": "plain", "bonus_sum": 5000}
+    income = {"product": "INCOME", "sum_assured": 1000}
+    sick = {"state": "sick", "state_date": "2024-03-01"}
+    book = [row("late", **swiss), row("stays", **swiss), row("ill", **income, **sick)]
+    book += [row("fixed", **swiss, paid_up_date="2020-01-01"), row("told late", **income)]
+    first = office.run(2024, book, keys, settings(2.0, 2.0))
+    book = [x | {"bonus_sum": 6000} if "bonus_sum" in x else x for x in book[1:]]
+    book[1] |= {"state": "active", "state_date": "2025-09-01"}
+    book[3] |= sick
+    exits = [{"policy_id": "late", **left("2024-12-31", paid_date=None)}]
+    year = office.run(2025, book, keys + PREVIOUS, settings(2.5, 4.0), exits=exits)
+
+    assert year.of("late_claims")["late"] == pytest.approx(3 * 106_000)
+    assert year.of("claims_outstanding")["late"] == pytest.approx(4 * 106_000)
+    assert year.of("paid_up_sum")["fixed"] == pytest.approx(2 * first.of("paid_up_sum")["fixed"])
+    francs = sum(first.of("booked_reserve")[name] for name in ("late", "stays", "fixed"))
+    assert year.steps()["exchange_difference"] == pytest.approx(francs / 4)
+    changed = year.sql("SELECT policy_id FROM bridge_policies WHERE step = 'changed_data'")
+    assert changed["policy_id"].to_list() == ["told late"]
+    # The annuity of 1 July 2024, and that day's premium, which was not due.
+    premium = first.of("gross_premiums")["told late"]
+    assert year.of("late_claims")["told late"] == pytest.approx(1000 + premium)
+    assert year.of("benefits")["ill"] == pytest.approx(1000)

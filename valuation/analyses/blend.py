@@ -1,7 +1,7 @@
 """Last year's bases, this year's, and the mixtures that lead from one to the other."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import polars as pl
@@ -38,12 +38,15 @@ class Blend:
         self.old = self._adopt(old, "last year")
         self.new = self._adopt(new, "this year")
         self._products: dict[str, dict[str, Any]] = {p: {} for p in (*old.products, *new.products)}
-        self._zillmer_cap = old.zillmer_cap
+        self._old, self._new = old, new
 
     @property
     def assumptions(self) -> Assumptions:
         """For policies whose terms are already resolved, on last year's Zillmer cap."""
-        return Assumptions(self.tables, self.bases, self._products, None, self._zillmer_cap)
+        old, new = self._old, self._new
+        tariff = Assumptions(self.tables, self.bases, self._products, None, old.zillmer_cap)
+        schemes, rates = {**old.schemes, **new.schemes}, new.exchange_rates
+        return replace(tariff, currency=new.currency, exchange_rates=rates, schemes=schemes)
 
     def mix(self, start: pl.Series, goal: pl.Series, taken: Sequence[str]) -> pl.DataFrame:
         """By row, `basis`: the start with these fields of the goal; `detail`: what differs."""

@@ -44,6 +44,7 @@ def cross(
         year.with_columns(live=in_force(year, years.day) | (_BOOKED != 0) | (_NET != 0))
         for year in (old, new)
     )
+    published, (old, restated) = old, _restated(old)
     leavers = _leavers(old.join(new, on="policy_id", how="anti"), rejects, years)
     issued = old.filter(pl.col("issue_date") <= years.day)
     was = new.select("policy_id").join(issued, on="policy_id", how="left", maintain_order="left")
@@ -51,18 +52,36 @@ def cross(
     steps, gaps = walk(was.filter(concerned), new.filter(concerned), years)
     moves = pl.concat([leavers, *steps], how="diagonal")
     moves = _with_late_claims(moves, late)
-    moves = _with_doubts(moves, issued, new, years).sort("policy_id", maintain_order=True)
+    moves = pl.concat([restated, _with_doubts(moves, issued, new, years)], how="diagonal")
+    moves = moves.sort("policy_id", maintain_order=True)
     ends = [
         year.filter("live").select(
             pl.lit(step).alias("step"), "product", amount=_BOOKED, net_amount=_NET
         )
-        for step, year in (("previous_closing", old), ("opening", new))
+        for step, year in (("previous_closing", published), ("opening", new))
     ]
     summed = moves.select(*ends[0].columns, "late_claims", "late_deaths")
     rows = pl.concat([*ends, summed], how="diagonal")
     sums = sum_by(rows.with_columns(policies=pl.lit(1, pl.Int64)), ["step", "product"])
     entrants = new.filter(~pl.col("live")).join(old, on="policy_id", how="anti")
     return Crossing(moves, sums, gaps, doubts.unseen_benefits(entrants, years.new, years.previous))
+
+
+def _restated(old: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Last year's reserves at this year's opening rates, and the rows of that step."""
+    factor = pl.col("restated").fill_null(1.0) if "restated" in old else pl.lit(1.0)
+    rows = old.filter(factor != 1) if "restated" in old else old.clear()
+    moves = as_moves(
+        rows.with_columns(
+            step=pl.lit("exchange_difference"),
+            detail=pl.lit("The opening rate is not the previous run's closing one"),
+            booked_after=factor * _BOOKED,
+            net_after=factor * _NET,
+        )
+    )
+    nothing = {"late_claims": 0.0, "maturity_benefits": 0.0, "paid_up_change": 0.0}
+    moves = moves.with_columns(**nothing, late_deaths=pl.lit(0, pl.Int64), repriced=False)
+    return old.with_columns(_BOOKED * factor, _NET * factor), moves
 
 
 def _as_they_met(
@@ -84,9 +103,10 @@ def _as_they_met(
 
 
 def bridge(sums: pl.DataFrame) -> pl.DataFrame:
-    """The view: every step for every product; `matured` only if the extract leaves such out."""
+    """The view: every step for every product; the two rare ones only if a policy is in them."""
     steps = pl.DataFrame({"step": list(BRIDGE_STEPS), "description": list(BRIDGE_STEPS.values())})
-    steps = steps.filter((pl.col("step") != "matured") | ("matured" in sums["step"]))
+    unused = [step for step in ("matured", "exchange_difference") if step not in sums["step"]]
+    steps = steps.filter(~pl.col("step").is_in(unused))
     grid = steps.with_row_index("position").join(sums.select("product").unique(), how="cross")
     rows = grid.join(sum_by(sums, ["step", "product"]), on=["step", "product"], how="left")
     return rows.fill_null(0).sort("position", "product")

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from schemas.balance import has_terms
 from schemas.terms import TERMS
 from valuation.assumptions import Assumptions, Period
 from valuation.engine.book import value_policies
@@ -13,7 +14,12 @@ _DUE = pl.col("_due")
 
 
 def own_results(policies: pl.DataFrame, assumptions: Assumptions, period: Period) -> pl.DataFrame:
-    """The policies' results, each in its own currency."""
+    """The policies' results, each in its own currency and with the bonus of the opening day."""
+    if assumptions.edition > 1 and has_terms(policies.columns):
+        from valuation.balance.book import with_bonuses
+        from valuation.balance.held import at_opening
+
+        return with_bonuses(at_opening(policies), assumptions, period).results
     return value_policies(policies, assumptions, period).results
 
 

@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 
 from schemas.analyses import ABSENT_STEPS
+from schemas.balance import has_terms
 from valuation.analyses.blend import Blend
 from valuation.analyses.in_force import InForce
 from valuation.analyses.stages import Stage, as_at, stages
@@ -87,7 +88,12 @@ def _within_rounding(values: pl.DataFrame, ledger: pl.DataFrame, size: pl.Series
 def _reserves(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.DataFrame:
     product = pl.col("product").cast(pl.String)
     ids = policies.select("policy_id", product_after=product, fault=pl.lit(None, pl.String))
-    reserves = InForce(policies, assumptions, day).reserves()
+    if has_terms(policies.columns):
+        from valuation.analyses import whole
+
+        reserves = whole.reserves(policies, assumptions, day)
+    else:
+        reserves = InForce(policies, assumptions, day).reserves()
     return ids.hstack(reserves.select(booked_after="booked_reserve", net_after="reserve"))
 
 

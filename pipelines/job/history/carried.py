@@ -50,7 +50,7 @@ def carry(
     wanted = wanted.filter(~among(present(wanted["_key"])))
     if wanted.is_empty():
         return None
-    rows = earlier.policies(among(wanted["_key"])).sort(KEY)
+    rows = earlier.with_closing_bonus(earlier.policies(among(wanted["_key"])).sort(KEY))
     kept = {"_key", "tracks_payment", *TERMS, *extras} - {*_STALE, *ORIGIN}
     rows = having(rows.select(name for name in rows.columns if name in kept), "exit_date")
     rows = _as_of_this_year(granted.fill(rows), among(unpaid["_key"]), job)
@@ -65,7 +65,9 @@ def carry(
     # A maturity that cannot be valued on this year's run file is left to the bridge.
     faults = checked.faults.join(rows.filter("_needed"), [*ORIGIN], "semi", maintain_order="left")
     whence = pl.col("reason") + " (the cover's terms are those of previous_run)"
-    silent = having(checked.policies, "paid_date").filter(pl.col("paid_date").is_null(), file=SOURCE)
+    silent = having(checked.policies, "paid_date").filter(
+        pl.col("paid_date").is_null(), file=SOURCE
+    )
     waiting = silent.join(unpaid, "_key", maintain_order="left")
     reason = "an unpaid claim of previous_run is in no file of this run, and stays outstanding"
     return Carried(

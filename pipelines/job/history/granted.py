@@ -21,7 +21,9 @@ class Granted:
             self._known.append(_paid_up_sums(earlier))
         if "surrender_value" in earlier.columns:
             given = pl.col("surrender_value").is_not_null()
-            self._known.append(earlier.policies(given, "surrender_value"))
+            self._known.append(_as_opening(earlier.policies(given, "surrender_value")))
+        if earlier.bonuses is not None:
+            self._known.append(_as_opening(earlier.bonuses))
         if deaths := [name for name in DEATHS if name in earlier.columns]:
             bereaved = pl.any_horizontal(pl.col(deaths).is_not_null())
             self._known.append(earlier.policies(bereaved & EXIT.is_null(), *deaths))
@@ -34,14 +36,12 @@ class Granted:
         keys = rows.select(_key=cover_key(rows))
         for known in (known for known in self._known if known.height):
             was = keys.join(known, "_key", "left", maintain_order="left").drop("_key")
-            if "surrender_value" in was:
-                was = was.rename({"surrender_value": "opening_surrender_value"})
-            if "opening_surrender_value" in was or "previous_state" in was:
-                rows = having(rows, *was.columns).with_columns(pl.coalesce(x.name, x) for x in was)
-            elif "paid_up_sum" in was:
+            if "paid_up_sum" in was:
                 rows = self._with_paid_up_sum(rows, was)
-            else:  # a file of the year's exits tells of a first death only once
+            elif was.columns[0] in DEATHS:  # a file of the year's exits tells of them only once
                 rows = rows.with_columns(column for column in was if column.name not in rows)
+            else:
+                rows = having(rows, *was.columns).with_columns(pl.coalesce(x.name, x) for x in was)
         return rows
 
     def _with_paid_up_sum(self, rows: pl.DataFrame, was: pl.DataFrame) -> pl.DataFrame:
@@ -58,14 +58,15 @@ class Granted:
         return having(rows, "paid_up_sum").with_columns(pl.coalesce("paid_up_sum", granted))
 
 
+def _as_opening(closing: pl.DataFrame) -> pl.DataFrame:
+    return closing.select("_key", pl.exclude("_key").name.prefix("opening_"))
+
+
 def _paid_up_sums(earlier: Earlier) -> pl.DataFrame:
     """For one policy: the sum that the previous run was given, or else the one that it valued."""
     terms = ("paid_up_date", "paid_up_sum", "sum_assured", "altered_on")
     rows = having(earlier.policies(_PAID_UP.le(earlier.day), *terms), *terms)
     standing = among(rows["_key"]) & (pl.col("status") == "in_force") & (pl.col("count") > 0)
-    results = earlier.results(standing, "paid_up_sum", "count", "currency")
-    valued = earlier.in_own_currency(results, "paid_up_sum").select(
-        "_key", valued=pl.col("paid_up_sum") / pl.col("count")
-    )
+    valued = earlier.for_one_policy(standing, "paid_up_sum").rename({"paid_up_sum": "valued"})
     rows = rows.join(valued, "_key", "left").filter(pl.col("sum_assured") > 0)
     return rows.with_columns(pl.coalesce("paid_up_sum", "valued")).select("_key", *terms)
