@@ -10,13 +10,13 @@ from collections.abc import Sequence
 
 import duckdb
 
-from pipelines.reports.queries.accounts import NET_TWINS, WITH_POLICIES, is_net
+from pipelines.reports.queries.accounts import NET_TWINS, is_net
 from pipelines.reports.tables import Query, Table, fetch
 from pipelines.store.descriptions import STORED, VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
 from pipelines.store.views import connect
 from schemas.manifest import Manifest
-from schemas.results import POLICY_RESULTS
+from schemas.results import SHOWN_RESULTS
 
 _KEYS = ("product", "basis", "status", "new_business")
 _BY_CAUSE = ("risk_premium", "risk_cost", "gain_risk")
@@ -50,7 +50,8 @@ def _views(query: Query) -> set[str]:
 
 def _row_by_row(query: Query) -> str:
     """A run's policies and results are in the same order, so no table of ids need be held."""
-    return " POSITIONAL JOIN policies p".join(query.text.rsplit(WITH_POLICIES, 1))
+    *before, after = re.split(r"( JOIN policies p USING \(policy_id(?:, cover)?\))", query.text)
+    return "".join([*before[:-1], " POSITIONAL JOIN policies p" * bool(before), after])
 
 
 def _add_up_results(
@@ -58,7 +59,7 @@ def _add_up_results(
 ) -> None:
     sql = " ".join(query.sql for query in queries if "policy_results" in _views(query))
     used = {*re.findall(r"\w+", sql), *_BY_CAUSE}
-    names = [c.name for c in POLICY_RESULTS if c.dtype.is_numeric() and c.name in used]
+    names = [c.name for c in SHOWN_RESULTS if c.dtype.is_numeric() and c.name in used]
     # Where the booked figures are the net ones, only one of each pair is read.
     twins = NET_TWINS if is_net(manifest) else {}
     sums = ", ".join(f"sum(r.{twins.get(name, name)}) AS {name}" for name in names)

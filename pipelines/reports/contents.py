@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipelines.reports.answers import answer
-from pipelines.reports.queries import accounts, analyses, record
+from pipelines.reports.queries import accounts, analyses, history, record, statements
 from pipelines.reports.tables import Query, Row, Table
+from pipelines.store.parts import scan_parts
 from pipelines.store.runs import Run
+from pipelines.store.views import edition_of
 from schemas.manifest import Manifest
 from schemas.signoff import SignOff
 
@@ -25,25 +27,35 @@ class Contents:
         return next((table.rows for table in tables if table.query.title == query.title), [])
 
 
-def _outline(manifest: Manifest) -> dict[str, list[Query | Table]]:
+def _covers(run: Run) -> accounts.Covers:
+    if edition_of(run) < 2:
+        return accounts.Covers()
+    held = (scan_parts([part]).collect_schema() for part in run.parts("policies"))
+    return accounts.Covers(keyed=True, riders=any("main_cover" in columns for columns in held))
+
+
+def _outline(manifest: Manifest, covers: accounts.Covers) -> dict[str, list[Query | Table]]:
     groups = dict.fromkeys(manifest.run_file.get("report", {}).get("group_by", []))
-    change = accounts.CHANGE_SINCE_PREVIOUS if manifest.previous_run else accounts.CHANGE
-    # Without a previous run the result is the gain.
-    result = [accounts.RESULT] if manifest.previous_run and manifest.result is not None else []
+    net_movement = accounts.net_movement(manifest)
     outline: dict[str, list[Query | Table]] = {
-        "Summary": [accounts.KEY_FIGURES, *result, accounts.gain_by_source(manifest), change],
-        "Reserves": [
-            accounts.BY_PRODUCT,
-            accounts.BY_BASIS,
-            *map(accounts.by_column, groups),
-            accounts.BUILD_UP,
+        "Summary": [
+            accounts.key_figures(covers),
+            *accounts.result(manifest),
+            accounts.gain_by_source(manifest),
+            accounts.change(manifest),
         ],
+        "Statements": [*statements.statements(manifest), statements.RESULT_BY_PRODUCT],
+        "Comparisons": [*history.comparisons(covers.name)],
+        "Reserves": [*accounts.reserves(covers, groups), accounts.BUILD_UP],
+        "Profit sharing": [statements.DECLARATIONS],
+        "Reinsurance": [statements.TREATIES],
+        "Not yet settled": [*history.unsettled(manifest, covers.name)],
         "Movement": [
             analyses.BRIDGE,
-            accounts.MOVEMENT,
-            accounts.NET_MOVEMENT,
+            accounts.movement(manifest),
+            net_movement,
             analyses.POLICY_MOVEMENT,
-            analyses.SUM_MOVEMENT,
+            analyses.ALTERED_SUMS if covers.keyed else analyses.SUM_MOVEMENT,
         ],
         "Premiums": [accounts.PREMIUM_SPLIT],
         "Gain": [accounts.GAIN_BY_PRODUCT, accounts.TECHNICAL_GAIN, accounts.GAIN_BY_CAUSE],
@@ -54,7 +66,13 @@ def _outline(manifest: Manifest) -> dict[str, list[Query | Table]]:
         ],
         "Sensitivities": [analyses.SENSITIVITIES],
         "Run-off": [analyses.RESERVE_RUN_OFF, analyses.CASH_RUN_OFF, analyses.CASH_FLOWS],
-        "Risk": [analyses.CLAIMS, analyses.CAPITAL, analyses.RISK, analyses.LARGEST_RISKS],
+        "Risk": [
+            analyses.CLAIMS,
+            analyses.CAPITAL,
+            *[statements.NET_CAPITAL] * ("reinsurance" in manifest.run_file),
+            analyses.RISK,
+            analyses.LARGEST_RISKS,
+        ],
         "Assumptions": [
             record.bases(manifest),
             record.tables_read(manifest),
@@ -64,7 +82,7 @@ def _outline(manifest: Manifest) -> dict[str, list[Query | Table]]:
         "Data quality": [
             record.row_counts(manifest),
             record.REJECTS,
-            record.STATUSES,
+            accounts.statuses(covers),
             record.MISSING_TOTAL,
             record.MISSING,
             record.PREMIUM_DIFFERENCES,
@@ -74,14 +92,14 @@ def _outline(manifest: Manifest) -> dict[str, list[Query | Table]]:
         "Record": [record.identity(manifest), record.INPUTS, record.formats(manifest)],
     }
     # These would only repeat other tables.
-    repeats = (accounts.BUILD_UP, accounts.NET_MOVEMENT, accounts.GAIN_BY_PRODUCT)
+    repeats = (accounts.BUILD_UP, net_movement, accounts.GAIN_BY_PRODUCT)
     spare = repeats if accounts.is_net(manifest) else ()
     return {name: [item for item in items if item not in spare] for name, items in outline.items()}
 
 
 def gather(run: Run) -> Contents:
     """Ask the run all that its reports show."""
-    outline = _outline(run.manifest)
+    outline = _outline(run.manifest, _covers(run))
     queries = [item for items in outline.values() for item in items if isinstance(item, Query)]
     answers = answer(run, queries)
     sections = {}

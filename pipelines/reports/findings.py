@@ -2,7 +2,7 @@
 
 from pipelines.reports.contents import Contents
 from pipelines.reports.formats import counted, day, rough, shown, visible
-from pipelines.reports.queries import analyses, record
+from pipelines.reports.queries import analyses, history, record
 from pipelines.reports.tables import HALF_CENT
 
 
@@ -48,6 +48,12 @@ def notices(contents: Contents) -> list[str]:
             )
     if differing := sum(row[1] for row in contents.rows(record.PREMIUM_DIFFERENCES)):
         found.append(f"{counted(differing, 'premium differs', 'premiums differ')} from the tariff.")
+    if compared := contents.rows(history.BY_PRODUCT):
+        figures, differ = (sum(row[place] for row in compared) for place in (2, 3))
+        found.append(f"{figures - differ:,} of {figures:,} figures agree with the other system.")
+    if gaps := [row for row in contents.rows(history.LEDGER) if abs(row[-1]) >= 0.5]:
+        lines = counted(len(gaps), "total differs", "totals differ")
+        found.append(f"{lines} from the ledger, by up to {rough(max(abs(x[-1]) for x in gaps))}.")
     if manifest.unused_columns:
         found.append(
             f"Columns of the extract that are not used: {visible(manifest.unused_columns)}."

@@ -10,6 +10,7 @@ from pipelines.reports.tables import Unit
 FORMATS: dict[Unit, tuple[str, str]] = {
     "text": ("", "@"),
     "money": ("z,.0f", "#,##0"),
+    "level": ("z,.0f", "#,##0"),
     "cents": ("z,.2f", "#,##0.00"),
     "count": ("z,.0f", "#,##0"),
     "number": ("z,.1f", "#,##0.0"),

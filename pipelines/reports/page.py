@@ -90,7 +90,7 @@ def _cells(table: Table, rows: Sequence[Row], money: Unit) -> tuple[list[list[st
     """The rows as text, with amounts in the smallest unit in which the table fits on A4."""
 
     def cell(value: Any, unit: Unit, scale: int) -> str:
-        if unit == "money" and value is not None:
+        if unit in ("money", "level") and value is not None:
             return shown(value / scale, money if scale == 1 else unit)
         return shown(value, unit)
 

@@ -71,4 +71,6 @@ def _result(manifest: Manifest, gain: float) -> tuple[str, str, str]:
         return "Gain", rough(gain), "before corrections, changes of basis and late claims"
     kind = "a gain" if manifest.result >= 0 else "a loss"
     after = ", after corrections, changes of basis and late claims" * bool(manifest.previous_run)
+    if any(map(manifest.totals.get, ("booked_bonus_allocated", "reinsurance", "set_aside"))):
+        after = ", as in the income statement"
     return "Result of the period", rough(manifest.result), kind + after

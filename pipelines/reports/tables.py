@@ -8,7 +8,10 @@ from typing import Any, Literal
 
 from duckdb import DuckDBPyConnection
 
-Unit = Literal["text", "money", "cents", "count", "number", "percent", "rate", "small", "plain"]
+# A level is an amount of money that is not to be added to those of the other rows.
+Unit = Literal[
+    "text", "money", "level", "cents", "count", "number", "percent", "rate", "small", "plain"
+]
 Row = Sequence[Any]
 
 # A smaller amount is rounding dust.

@@ -1,5 +1,8 @@
 """Reserves, their movement, premiums and gains."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
 from pipelines.reports.tables import HALF_CENT, Chart, Query
 from pipelines.store.views import identifier, literal
 from schemas.analyses import ABSENT_STEPS, BASIS_STEPS, CORRECTION_STEPS
@@ -7,7 +10,6 @@ from schemas.manifest import Manifest
 
 _WATERFALL = Chart("waterfall", ("Amount",))
 _ENDS = (0, -1)
-WITH_POLICIES = " JOIN policies p USING (policy_id)"
 
 # The net column that each booked one equals in a book without costs, floors or reserving bases.
 NET_TWINS = {
@@ -37,16 +39,46 @@ def _statement(lines: dict[str, str], name: str = "Item") -> str:
     )
 
 
-KEY_FIGURES = Query(
-    "Key figures",
-    """
+@dataclass(frozen=True)
+class Covers:
+    """How a run's rows are keyed. Where it has `riders`, a policy is counted by its main cover."""
+
+    keyed: bool = False
+    riders: bool = False
+
+    def source(self, with_policies: bool = False) -> str:
+        join = f" JOIN policies p USING (policy_id{', cover' * self.keyed})"
+        return "policy_results r" + join * (with_policies or self.riders)
+
+    @property
+    def name(self) -> str:
+        return "concat_ws(' / ', policy_id, nullif(cover, ''))" if self.keyed else "policy_id"
+
+    def policies(self, test: str = "r.status = 'in_force'") -> str:
+        return f"coalesce(sum(r.count) FILTER ({test}{' AND p.main_cover' * self.riders}), 0)"
+
+
+def key_figures(covers: Covers) -> Query:
+    sql = f"""
     SELECT
-      coalesce(sum(booked_reserve), 0) AS "Booked reserve",
-      coalesce(sum(booked_gain), 0) AS "Gain",
-      coalesce(sum(count) FILTER (status = 'in_force'), 0) AS "Policies in force"
-    FROM policy_results
-    """,
-)
+      coalesce(sum(r.booked_reserve), 0) AS "Booked reserve",
+      coalesce(sum(r.booked_gain), 0) AS "Gain",
+      {covers.policies()} AS "Policies in force"
+    FROM {covers.source()}
+    """
+    return Query("Key figures", sql, by_policy=covers.riders)
+
+
+def statuses(covers: Covers) -> Query:
+    sql = f"""
+    SELECT r.status AS "Status", {covers.policies("true")} AS "Policies",
+      sum(r.booked_reserve) AS "Booked reserve"
+    FROM {covers.source()} GROUP BY 1 ORDER BY 2 DESC, 1
+    """
+    return Query("What became of the policies valued", sql, total=True, by_policy=covers.riders)
+
+
+KEY_FIGURES = key_figures(Covers())
 
 _STAYED = "status IN ('in_force', 'in_guarantee')"
 _CHANGE = "sum(booked_reserve - opening_booked_reserve)"
@@ -69,29 +101,50 @@ _SINCE = {
     "Corrections": _moved(CORRECTION_STEPS),
     "Changes of basis or method": _moved(BASIS_STEPS),
 }
-_RESULT = {
-    "Gain on the period's business": "sum(booked_gain)",
+_CHARGED = {
     "Corrections of the opening reserve": f"-{_moved(CORRECTION_STEPS)}",
     "Changes of basis or method": f"-{_moved(BASIS_STEPS)}",
     "Late claims": "-(SELECT sum(late_claims) FROM bridge)",
 }
+# By the run's totals that tell of it: the label, and the lines of the income statement.
+_BEYOND_THE_GAIN = {
+    ("booked_bonus_allocated",): ("Profit sharing", "'profit_sharing'"),
+    ("reinsurance", "reinsurance_corrections"): (
+        "Reinsurance",
+        "'reinsurance', 'reinsurance_corrections'",
+    ),
+    ("set_aside",): (
+        "Unreported claims and adequacy",
+        "'change_in_unreported_claims', 'change_in_adequacy_reserve'",
+    ),
+}
 
-RESULT = Query(
-    "The period's result",
-    _statement(_RESULT),
-    total=True,
-)
 
-CHANGE = Query(
-    "How the booked reserve changed", _statement(_PERIOD), levels=_ENDS, chart=_WATERFALL
-)
+def result(manifest: Manifest) -> list[Query]:
+    """From the gain to the result, unless they are one."""
+    lines = dict(_CHARGED) if manifest.previous_run else {}
+    for totals, (label, names) in _BEYOND_THE_GAIN.items():
+        if any(map(manifest.totals.get, totals)):
+            lines[label] = f"(SELECT sum(amount) FROM income_statement WHERE line IN ({names}))"
+    sql = _statement({"Gain on the period's business": "sum(booked_gain)"} | lines)
+    known = lines and manifest.result is not None
+    return [Query("The period's result", sql, total=True)] if known else []
 
-CHANGE_SINCE_PREVIOUS = Query(
-    CHANGE.title,
-    _statement(_SINCE | _PERIOD),
-    levels=(0, len(_SINCE), -1),
-    chart=_WATERFALL,
-)
+
+def change(manifest: Manifest) -> Query:
+    """From what the previous run booked, or else from the opening reserve."""
+    since, period = dict(_SINCE) if manifest.previous_run else {}, dict(_PERIOD)
+    if since and manifest.run_file.get("exchange_rates"):
+        since["Opening rates of exchange"] = _moved(("exchange_difference",))
+    if manifest.totals.get("booked_exchange_difference"):
+        moved = "sum(booked_reserve - opening_booked_reserve - booked_exchange_difference)"
+        *steps, closing = ((label, x.replace(_CHANGE, moved)) for label, x in period.items())
+        period = dict([*steps, ("Exchange difference", "sum(booked_exchange_difference)"), closing])
+    levels = (0, len(since), -1)
+    return Query(CHANGE.title, _statement(since | period), levels=levels, chart=_WATERFALL)
+
+
+CHANGE = Query("How the booked reserve changed")
 
 
 def gain_by_source(manifest: Manifest) -> Query:
@@ -112,8 +165,7 @@ def gain_by_source(manifest: Manifest) -> Query:
     return Query("Gain by source", sql, total=True, chart=Chart("bars", ("Amount",)))
 
 
-def _reserves(title: str, key: str, heading: str, extra: bool = False) -> Query:
-    source = "policy_results r" + (WITH_POLICIES if extra else "")
+def _reserves(title: str, key: str, heading: str, covers: Covers, extra: bool = False) -> Query:
     # Built by lines, since a column's name may itself hold a line break.
     lines = (
         f"SELECT {key} AS {identifier(heading)},",
@@ -121,22 +173,21 @@ def _reserves(title: str, key: str, heading: str, extra: bool = False) -> Query:
         '  sum(r.opening_booked_reserve) AS "Opening reserve",',
         '  sum(r.booked_reserve - r.opening_booked_reserve) AS "Change",',
         '  sum(r.booked_gain) AS "Gain",',
-        "  coalesce(sum(r.count) FILTER (r.status = 'in_force'), 0) AS \"In force\"",
-        f"FROM {source}",
+        f'  {covers.policies()} AS "In force"',
+        f"FROM {covers.source(extra)}",
         "GROUP BY 1 ORDER BY 2 DESC, 1",
     )
     chart = Chart("bars", ("Booked reserve",))
-    return Query(title, "\n".join(lines), total=True, chart=chart, by_policy=extra)
+    return Query(title, "\n".join(lines), total=True, chart=chart, by_policy=extra or covers.riders)
 
 
-BY_PRODUCT = _reserves("Reserves by product", "r.product", "Product")
-BY_BASIS = _reserves("Reserves by premium basis", "r.basis", "Basis")
-
-
-def by_column(name: str) -> Query:
-    """Reserves by a column of the policy file."""
-    key = f"coalesce(CAST(p.{identifier(name)} AS VARCHAR), '(empty)')"
-    return _reserves(f"Reserves by {name}", key, "Group", extra=True)
+def reserves(covers: Covers, columns: Iterable[str]) -> Iterator[Query]:
+    """By product, by basis, and by each of these columns of the policy file."""
+    yield _reserves("Reserves by product", "r.product", "Product", covers)
+    yield _reserves("Reserves by premium basis", "r.basis", "Basis", covers)
+    for name in columns:
+        key = f"coalesce(CAST(p.{identifier(name)} AS VARCHAR), '(empty)')"
+        yield _reserves(f"Reserves by {name}", key, "Group", covers, extra=True)
 
 
 BUILD_UP = Query(
@@ -157,40 +208,43 @@ BUILD_UP = Query(
     total=True,
 )
 
-MOVEMENT = Query(
-    "Movement of the booked reserve",
-    _statement(
-        {
-            "Opening reserve": "sum(opening_booked_reserve)",
-            "Gross premiums": "sum(gross_premiums)",
-            "Interest at the technical rate": "sum(booked_interest)",
-            "Interest earned beyond it": "sum(booked_gain_interest)",
-            "Benefits": "-sum(benefits)",
-            "Expenses": "-sum(expenses)",
-            "Less the gain": "-sum(booked_gain)",
-            "Booked reserve": "sum(booked_reserve)",
-        }
-    ),
-    levels=_ENDS,
-    chart=_WATERFALL,
-)
 
-NET_MOVEMENT = Query(
-    "Movement of the net premium reserve",
-    _statement(
-        {
-            "Opening net reserve": "sum(opening_reserve)",
-            "Net premiums": "sum(premiums)",
-            "Interest at the technical rate": "sum(technical_interest)",
-            "Interest earned beyond it": "sum(gain_interest)",
-            "Benefits": "-sum(benefits)",
-            "Less the technical gain": "-sum(technical_gain)",
-            "Net premium reserve": "sum(reserve)",
-        }
-    ),
-    levels=_ENDS,
-    chart=_WATERFALL,
-)
+def _added(manifest: Manifest, kind: str) -> dict[str, str]:
+    """What a reserve gains beside the premiums, in a run that has it."""
+    lines = {"Bonuses added": "bonus_allocated", "Exchange difference": "exchange_difference"}
+    return {x: f"sum({kind}{y})" for x, y in lines.items() if manifest.totals.get(kind + y)}
+
+
+def movement(manifest: Manifest) -> Query:
+    lines = {
+        "Opening reserve": "sum(opening_booked_reserve)",
+        "Gross premiums": "sum(gross_premiums)",
+        **_added(manifest, "booked_"),
+        "Interest at the technical rate": "sum(booked_interest)",
+        "Interest earned beyond it": "sum(booked_gain_interest)",
+        "Benefits": "-sum(benefits)",
+        "Expenses": "-sum(expenses)",
+        "Less the gain": "-sum(booked_gain)",
+        "Booked reserve": "sum(booked_reserve)",
+    }
+    title = "Movement of the booked reserve"
+    return Query(title, _statement(lines), levels=_ENDS, chart=_WATERFALL)
+
+
+def net_movement(manifest: Manifest) -> Query:
+    lines = {
+        "Opening net reserve": "sum(opening_reserve)",
+        "Net premiums": "sum(premiums)",
+        **_added(manifest, ""),
+        "Interest at the technical rate": "sum(technical_interest)",
+        "Interest earned beyond it": "sum(gain_interest)",
+        "Benefits": "-sum(benefits)",
+        "Less the technical gain": "-sum(technical_gain)",
+        "Net premium reserve": "sum(reserve)",
+    }
+    title = "Movement of the net premium reserve"
+    return Query(title, _statement(lines), levels=_ENDS, chart=_WATERFALL)
+
 
 PREMIUM_SPLIT = Query(
     "What the premiums pay for",

@@ -30,8 +30,9 @@ _LINES = {
 }
 
 
-def _movement(title: str, measure: str, unit: Unit, note: str = "") -> Query:
-    lines = ", ".join(f'{name} AS "{heading}"' for name, heading in _LINES.items())
+def _movement(title: str, measure: str, unit: Unit, note: str = "", **more: str) -> Query:
+    *start, closing = _LINES.items()
+    lines = ", ".join(f'{name} AS "{x}"' for name, x in (*start, *more.items(), closing))
     sql = (
         f'SELECT product AS "Product", {lines}\n'
         f"FROM movement WHERE measure = '{measure}' ORDER BY closing DESC, product"
@@ -42,6 +43,13 @@ def _movement(title: str, measure: str, unit: Unit, note: str = "") -> Query:
 POLICY_MOVEMENT = _movement("Number of policies", "policies", "count")
 SUM_MOVEMENT = _movement(
     "Sums assured", "sum_assured", "money", "As issued. An annuity counts with its yearly amount."
+)
+ALTERED_SUMS = _movement(
+    SUM_MOVEMENT.title,
+    "sum_assured",
+    "money",
+    "An annuity counts with its yearly amount.",
+    alterations="Altered",
 )
 
 
@@ -145,7 +153,7 @@ CASH_FLOWS = Query(
 CLAIMS = Query(
     "Distribution of next year's claims",
     """
-    SELECT upper(method[1]) || method[2:] AS "Method", claims AS "Claims",
+    SELECT upper(method[1]) || replace(method[2:], '_', ' ') AS "Method", claims AS "Claims",
       probability AS "Probability", 1 - cumulative AS "Probability of more"
     FROM claims_distribution ORDER BY 1, 2
     """,

@@ -32,15 +32,6 @@ CONTROLS = Query(
     units={"Residual": "small"},
 )
 
-STATUSES = Query(
-    "What became of the policies valued",
-    """
-    SELECT status AS "Status", sum(count) AS "Policies", sum(booked_reserve) AS "Booked reserve"
-    FROM policy_results GROUP BY 1 ORDER BY 2 DESC, 1
-    """,
-    total=True,
-)
-
 WARNINGS = Query("Warnings", 'SELECT warning AS "Warning" FROM warnings')
 
 REJECTS = Query(

@@ -47,6 +47,8 @@ _PHRASES = {
     "zillmer_premium_sum": "Zillmer rate {percent} of all premiums",
     "zillmer_spread_years": "surrender values spread the Zillmer cost over {years}",
     "reserve_method": "{} reserve",
+    "profit_sharing": "shares in profits under {text}",
+    "currency": "written in {text}",
     "surrender_charge": "surrender charge {percent}",
     "surrender_charge_schedule": "surrender charge by year: {percent}",
     "surrender_charge_at_end": "the charge runs to {percent} at the end",
@@ -81,7 +83,7 @@ def in_words(terms: Mapping[str, Any]) -> str:
 
 def _phrase(name: str, value: Any) -> str:
     kind = TERMS[name].type if name in TERMS else "text"
-    if kind in ("schedule", "mapping") and isinstance(value, str):
+    if kind in ("schedule", "mapping", "names") and isinstance(value, str):
         value = json.loads(value)
     if isinstance(value, str) and (name, value) in _CHOICES:
         return _CHOICES[name, value]
