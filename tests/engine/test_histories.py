@@ -121,7 +121,7 @@ def altered(first, *changes, basis=TARIFF, **events):
 def test_an_alteration_keeps_a_reserve_of_which_surrenders_take_a_share():
     basis = assume(tables={"s": Table([0.1] * 99)}, decrements={"surrender": "s"})
     # The tariff's reserve for the new terms is negative, so that a surrender would take nothing.
-    change = {"benefit_step": -4000, "altered_on": date(2025, 7, 1)}
+    change = {"sum_assured": 60_000, "benefit_step": -3000, "altered_on": date(2025, 7, 1)}
     cover = {"kind": "term", "term": 20, "sum_assured": 100_000, "surrender_charge": 0.1}
     found = altered(cover, change, basis=basis)
     assert found["reserve"] > 100

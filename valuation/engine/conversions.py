@@ -75,9 +75,9 @@ def _settled(phases: pl.DataFrame, assumptions: Assumptions, rounds: int = 50) -
     found, level = _keeping_reserves(phases, assumptions), f"{KEPT.prefix}.net_level"
     priced_in = [name for name, basis in assumptions.bases.items() if SURRENDER in basis.decrements]
     moved = (found[level] - found["_tried"]).abs() > 1e-12 * found[level].abs()
-    again = (moved & phases["basis"].is_in(priced_in)).arg_true() if priced_in and rounds else []
+    again = (moved & phases["basis"].cast(pl.String).is_in(priced_in)).arg_true()
     found = found.drop("_tried")
-    if not len(again):
+    if again.is_empty() or not rounds:
         return found
     levels = found.select(level, KEPT("gross_level"))[again]
     better = _settled(phases[again].with_columns(levels), assumptions, rounds - 1)
