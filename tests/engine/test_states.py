@@ -312,6 +312,15 @@ def test_the_accounts_add_up_in_any_batch_and_each_move_is_counted():
     )
 
 
+def test_a_large_batch_is_valued_in_slices_to_the_same_figures(monkeypatch):
+    whole = value(SICKNESS, *BOOK)
+    monkeypatch.setattr("valuation.engine.book.SPLIT_ROWS", 2)
+    monkeypatch.setattr("valuation.engine.book.CHAIN_ROWS", 3)
+    sliced = value(SICKNESS, *BOOK)
+    assert sliced.results.equals(whole.results)
+    assert sliced.causes.equals(whole.causes)
+
+
 def test_the_run_off_is_worth_the_reserve_and_follows_the_chances():
     policies = accepted(SICKNESS, BOOK[0], BOOK[0] | {"state_changes": "2025-04-01 sick"}, BOOK[4])
     flows = run_off(InForce(policies, SICKNESS, YEAR.closing))

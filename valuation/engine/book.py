@@ -33,6 +33,8 @@ ACTIVE, COUNT = pl.col("_active"), pl.col("count")
 
 # From this many rows on, it pays to keep what few policies need away from the many.
 SPLIT_ROWS = 50_000
+# Each transition has its own figures for every row, so a chain's rows are valued so many at a time.
+CHAIN_ROWS = 120_000
 
 _FIGURES = [x.name for x in POLICY_RESULTS if x.name not in ("policy_id", "product", "basis")]
 _RARE = ("reserve_basis", "entry_age_2", "guarantee_term", "paid_up_date", "earlier_terms")
@@ -121,12 +123,22 @@ def _check(residuals: pl.DataFrame, name: str, ids: pl.Series) -> CellCheck:
 
 
 def _groups(policies: pl.DataFrame, assumptions: Assumptions) -> Iterator[pl.DataFrame]:
-    """The policies with several causes, lives, bases or phases, then the plain ones; by kind.
+    """Each chain, the policies with several causes, lives, bases or phases, the rest; by kind.
 
     Kinds share no cells, so few are solved twice, and each group reads only what it uses.
     """
     if policies.height < SPLIT_ROWS:
         yield policies
+        return
+    alike: dict[frozenset[str], list[str]] = {}
+    for name in assumptions.bases_with_transitions():
+        alike.setdefault(frozenset(assumptions.bases[name].moves()), []).append(name)
+    for names in alike.values():
+        if (own := policies["basis"].is_in(names)).sum() >= CHAIN_ROWS // 20:
+            for rows in own.arg_true().to_frame().iter_slices(CHAIN_ROWS):
+                yield policies[rows.to_series()]
+            policies = policies.filter(~own)
+    if policies.is_empty():
         return
     several = assumptions.bases_with_decrements()
     rare = map(given, _RARE)
