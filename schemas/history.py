@@ -65,6 +65,7 @@ class Compare(Section):
     """For some result columns, the extract's column that holds another system's figure."""
 
     columns: dict[str, Annotated[str, Field(min_length=1)]]
+    products: list[str] | None = Field(default=None, min_length=1)
     tolerance: _Amount = 0.01
     relative_tolerance: float = Field(default=0.0, ge=0, lt=1, strict=True)
 

@@ -91,6 +91,9 @@ def _compared(compare: Compare, policies: pl.DataFrame, results: pl.DataFrame) -
     if "source_rows" in policies and policies["source_rows"].dtype.is_integer():
         listed = policies["source_rows"] > 0
         policies, results = policies.filter(listed), results.filter(listed)
+    if compare.products:
+        listed = results.select(_PRODUCT.is_in(compare.products)).to_series()
+        policies, results = policies.filter(listed), results.filter(listed)
     nothing = pl.zeros(policies.height, eager=True)
     pairs = pl.concat(
         results.select(

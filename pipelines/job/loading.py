@@ -165,7 +165,7 @@ def _load_batch(
 def _not_yet_told(faults: pl.DataFrame, unread: pl.DataFrame) -> pl.DataFrame:
     """A cell that could not be read is empty by now, and must not be called missing as well."""
     # An age that is missing because its birth date was unreadable is the same fault, too.
-    cell = pl.col("column").str.replace(*_AGES).alias("cell")
+    cell = pl.col("column").str.replace(*_AGES).str.strip_suffix("_months").alias("cell")
     empty = pl.col("value").is_null()
     whole_rows = unread.filter(pl.col("column").is_null()).with_columns(empty=True)
     return (

@@ -79,8 +79,9 @@ def _section_faults(run: RunFile) -> Iterator[str]:
         yield "exits needs edition = 2, at the top of the file"
     amounts = {f"ledger.{name}": given for name, given in run.ledger or ()}
     amounts["claims.unreported"] = run.claims and run.claims.unreported
+    amounts["compare.products"] = run.compare and run.compare.products
     for key, given in amounts.items():
-        for name in given if isinstance(given, dict) else ():
+        for name in given if isinstance(given, dict | list) else ():
             if name not in run.products:
                 yield f'{key}: unknown product "{name}"{suggestion(name, run.products)}'
 

@@ -100,6 +100,7 @@ def test_unreported_claims_the_ledger_and_another_system(office):
         [compare]
         reserve = "old"
         tolerance = 0.01
+        products = ["ENDOW", "TERM"]
     """
     year = office.run(2025, rows, more=sections)
     unreported = dict(year.sql("FROM unreported_claims").rows())
@@ -114,12 +115,12 @@ def test_unreported_claims_the_ledger_and_another_system(office):
         ("benefits", None, pytest.approx(100)),
     ]
     differences = year.of("difference", "system_differences")
-    assert differences.keys() == {"T", "P", "wrong"}
+    assert differences.keys() == {"T", "wrong"}
     assert differences["wrong"] == pytest.approx(783.56, abs=0.005)
     sizes = year.sql("SELECT size, covers FROM system_comparison WHERE product = 'ENDOW'")
     assert sizes.rows() == [("within tolerance", 1), ("100 to 1,000", 1)]
     assert year.of("OLD", "policies")["right"] == "46.783,56"
-    assert "3 of 4 covers" in year.warned("the other system")[0]
+    assert "2 of 3 covers" in year.warned("the other system")[0]
 
 
 def test_a_comparison_names_what_it_cannot_find(office):

@@ -105,3 +105,13 @@ def test_the_first_edition_refuses_the_settings_of_the_second(office):
     assert "cover needs edition = 2" in said
     [said] = office.refusal(2025, [row("A")], exits=[{"policy_id": "A"}], edition=1)
     assert "exits needs edition = 2" in said
+
+
+def test_an_end_date_may_be_any_monthly_anniversary(office):
+    ends = {"odd": "2026-01-31", "whole": "2035-07-01", "neither": "2026-01-15"}
+    rows = [row(name, end_date=day) for name, day in ends.items()]
+    for each in rows:
+        del each["term"]
+    year = office.run(2025, rows, 'on_reject = "continue"\n')
+    assert year.of("[term, term_months]", "policies") == {"odd": [11, 127], "whole": [20, None]}
+    assert "monthly anniversary" in year.of("reason", "rejects")["neither"]

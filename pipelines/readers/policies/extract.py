@@ -145,6 +145,8 @@ class Extract:
         for term, stand_ins in self._source.stand_ins.items():
             if any(stand_in.name in names for stand_in in stand_ins):
                 names.add(term)
+            if any(x.name in names and x.name.endswith("_date") for x in stand_ins):
+                names |= {f"{term}_months"} & {*self._source.terms}
         terms = {name: x.dtype for name, x in self._source.readable.items() if name in names}
         extras = {name: pl.String() for _, layout in tables for name in layout.extras}
         return {**ORIGIN, **terms, **extras}

@@ -47,6 +47,8 @@ def derivations(
             elif name.endswith("_months"):
                 part = (pl.col(name) % 12 != 0, "expected whole years: 12, 24, 36 months and so on")
                 yield Derivation(term, name, pl.col(name) // 12, faults=[part])
+            elif name.endswith("_date") and f"{term}_months" in source.terms and term not in given:
+                yield _months_from_end_date(f"{term}_months", name)
             elif name.endswith("_date"):
                 yield _from_end_date(term, name)
             elif name.endswith("_age"):
@@ -96,6 +98,18 @@ def _from_end_date(term: str, name: str) -> Derivation:
     fault = (~fits, "expected an anniversary of the issue date, or the day before one")
     far = (years > MAX_YEARS, "too far off; if it stands for no end, list it in empty_values")
     return Derivation(term, name, years.cast(pl.Int64), faults=[far, fault])
+
+
+def _months_from_end_date(term: str, name: str) -> Derivation:
+    """Whole years as `_from_end_date` takes them, and else any monthly anniversary."""
+    end, yearly = pl.col(name), _from_end_date(term, name)
+    (far, too_far), (is_odd, _) = yearly.faults
+    months = months_between(_ISSUE, (end.cast(pl.Int32) + 1).cast(pl.Date))
+    anniversary = _ISSUE.dt.offset_by(pl.format("{}mo", months))
+    fits = (end.cast(pl.Int32) - anniversary.cast(pl.Int32)).is_between(-1, 0) & (months > 0)
+    why = "expected a monthly anniversary of the issue date, or the day before one"
+    value = pl.when(is_odd).then(months).otherwise(12 * yearly.value).cast(pl.Int64)
+    return Derivation(term, name, value, "in months", [(far, too_far), (is_odd & ~fits, why)])
 
 
 def _from_end_age(term: str, name: str, given: set[str], source: PolicySource) -> Derivation:
