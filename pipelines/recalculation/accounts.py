@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 
 from pipelines.recalculation import payments as pay
 from pipelines.recalculation.chances import Chances
@@ -26,13 +27,18 @@ def yearly_rate(on: Chances, k: int, rate: float) -> float:
     return rate if length == 1 else float((1 + rate) ** length - 1)
 
 
+@lru_cache(maxsize=1000)
+def _earned(rate: float, length: float, months: range) -> float:
+    """What instalments that add up to 1 earn until the year's end."""
+    return float(sum((1 + rate) ** (length - month / 12) - 1 for month in months) / len(months))
+
+
 def interest(reserve: Reserve, k: int, state: int, rate: float) -> float:
     """I_k(r): a year's interest on V_k, less that on each payment from its due date on."""
     length = reserve.on.length.item(k)
     total = yearly_rate(reserve.on, k, rate) * reserve.on_anniversary(k).item(state)
     for payment, amount in reserve.instalments(k, state):
-        months = payment.months(k)
-        total -= amount * sum((1 + rate) ** (length - m / 12) - 1 for m in months) / len(months)
+        total -= amount * _earned(rate, length, payment.months(k))
     return total
 
 

@@ -26,7 +26,7 @@ class Stage:
         """The date and the amount of each gross instalment, between these months from issue."""
         on = self.cover.tariff.on
         gross = pay.premium(on, self.cover.gross_premiums(on))
-        for months in range(max(first, 0), min(last + 1, pay.premium_months(on))):
+        for months in range(max(first, 0), min(last + 1, on.premium_months)):
             k, month = divmod(months, 12)
             if month in gross.months(k):
                 yearly = -gross.amounts.item(k, self.state)

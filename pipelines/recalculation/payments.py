@@ -46,7 +46,7 @@ class Payment:
         if self.timing == "spread":
             return time.s
         months = self.months(time.k)
-        return sum(month <= time.month for month in months) / len(months)
+        return min((time.month // months.step + 1) / len(months), 1.0)
 
 
 def own_share(on: Chances, frequency: int, until: int | None) -> Array:
@@ -158,21 +158,15 @@ def premium_years(on: Chances) -> int:
     return int(min(on.policy["premium_term"] or on.n, on.n))
 
 
-def premium_months(on: Chances) -> int:
-    """The months from issue after which no premium is due."""
-    ends = (on.policy.in_months("premium_term"), on.policy["term_months"], 12 * on.n)
-    return int(min(end for end in ends if end))
-
-
 def premiums_left(on: Chances, time: Time) -> bool:
     """Whether, by the calendar, an instalment is due after this time."""
     step = 12 // on.policy["premium_frequency"]
-    return bool((time.months // step + 1) * step < premium_months(on))
+    return bool((time.months // step + 1) * step < on.premium_months)
 
 
 def premium_share(on: Chances) -> Array:
     """[k, 1]: the share of the yearly premium that falls due in year k."""
-    return own_share(on, on.policy["premium_frequency"], premium_months(on))
+    return own_share(on, on.policy["premium_frequency"], on.premium_months)
 
 
 def paying(on: Chances) -> Array:
@@ -187,7 +181,7 @@ def in_year(on: Chances, k: int) -> Array:
 
 def premium(on: Chances, yearly: Array) -> Payment:
     frequency = on.policy["premium_frequency"]
-    return Payment("premium", "premium", -yearly, "instalments", frequency, premium_months(on))
+    return Payment("premium", "premium", -yearly, "instalments", frequency, on.premium_months)
 
 
 def refund(on: Chances, yearly: Array, paid: Array | float | None = None) -> list[Payment]:
@@ -199,7 +193,7 @@ def refund(on: Chances, yearly: Array, paid: Array | float | None = None) -> lis
     if first is None:
         return []
     if paid is None:
-        paid = on.paid_before_exit(on.policy["premium_frequency"], premium_months(on))
+        paid = on.paid_before_exit(on.policy["premium_frequency"], on.premium_months)
     earlier = np.cumsum(yearly, axis=0) - yearly
     last = on.policy["premium_refund_until_year"] or on.n
     amounts = (earlier + yearly * paid) * ((on.k + 1 >= first) & (on.k < last))[:, None]
@@ -228,7 +222,7 @@ def beta(on: Chances, yearly: Array) -> Payment:
     policy = on.policy
     frequency = 1 if policy["beta_timing"] == "yearly" else policy["premium_frequency"]
     return Payment(
-        "beta", "cost", policy["beta"] * yearly, "instalments", frequency, premium_months(on)
+        "beta", "cost", policy["beta"] * yearly, "instalments", frequency, on.premium_months
     )
 
 

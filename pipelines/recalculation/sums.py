@@ -61,7 +61,7 @@ class Reserve:
     def instalments(self, k: int, state: int) -> list[tuple[Payment, float]]:
         """What year k pays in this state, each with its yearly amount."""
         regular = (x for x in self.payments if x.timing != "on_transition")
-        return [(payment, payment.amounts.item(k, state)) for payment in regular]
+        return [(x, amount) for x in regular if (amount := x.amounts.item(k, state))]
 
     def at(self, time: Time, state: int) -> float:
         """(1−s)·V_k + s·V_{k+1}, less what has been paid ahead of the time that has passed."""

@@ -44,6 +44,9 @@ class Survival:
         self.length = np.ones(self.n + 1)
         self.length[-2] = policy.months_in(self.n - 1) / 12
         self.discount = self.v**self.length
+        # The months from issue after which no premium is due.
+        ends = (policy.in_months("premium_term"), policy["term_months"], 12 * self.n)
+        self.premium_months: int = min(end for end in ends if end)
         self.in_force = np.array([state.in_force for state in states], dtype=float)
         self._prepare()
 

@@ -8,7 +8,6 @@ import numpy as np
 from pipelines.explain.contract import Contract
 from pipelines.explain.model.sheet import Book, Sheet, added, multiplied
 from pipelines.explain.model.terms import Footing
-from pipelines.recalculation.payments import premium_months
 from pipelines.recalculation.policy import due_months
 from schemas.terms import of_life
 
@@ -52,7 +51,7 @@ def rates_sheet(book: Book, contract: Contract, footing: Footing) -> Sheet:
 
 def cut_short(contract: Contract, footing: Footing, name: str) -> tuple[int, int] | None:
     """The year that has only some instalments of the `premium` or `annuity`, and their number."""
-    until = premium_months(footing.rates) if name == "premium" else contract["term_months"]
+    until = footing.rates.premium_months if name == "premium" else contract["term_months"]
     if not until or not until % 12 or (name == "annuity" and contract["kind"] != "annuity"):
         return None
     return until // 12, len(due_months(contract[f"{name}_frequency"], until // 12, until))
