@@ -148,10 +148,10 @@ def _amounts(
 
 def _outstanding(policy: Row, result: Row, again: Recalculated, period: Period) -> Iterator[Pair]:
     """What an earlier period left unpaid rests on previous_run, and is not recalculated."""
-    if _OUTSTANDING in result and result["status"] not in ("ended_earlier", "in_guarantee"):
-        unpaid = (
-            policy.get("tracks_payment") and (policy.get("paid_date") or date.max) > period.closing
-        )
+    if result["status"] not in ("ended_earlier", "in_guarantee"):
+        # In the first edition a column of that name is the user's text.
+        tracked = policy.get("tracks_payment") is True
+        unpaid = tracked and (policy.get("paid_date") or date.max) > period.closing
         owed = again.figures.get("last_benefit", 0.0) if unpaid else 0.0
         yield from _amounts([_OUTSTANDING], result, {_OUTSTANDING: owed}, again)
 

@@ -62,6 +62,7 @@ def test_a_claim_with_no_paid_date_is_outstanding(covers):
     tracked = replace(covers, policies=covers.policies.with_columns(tracks_payment=True))
     owed = covers.results.with_columns(claims_outstanding=pl.Series([1000.0, 0.0]))
     assert first_difference(tracked, owed) == ""
+    assert "claims_outstanding is 0.0" in first_difference(tracked, covers.results)
     assert "claims_outstanding is 1000.0" in first_difference(covers, owed)
 
 
