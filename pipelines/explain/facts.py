@@ -1,4 +1,4 @@
-"""What the store holds beside a cover's valuation: money owed, and another system's figures."""
+"""What the store holds beside a cover's valuation: money owed, bonuses, treaties, other figures."""
 
 from pipelines.explain.screen import money, print_blocks
 from pipelines.explain.stored import StoredPolicy
@@ -21,6 +21,11 @@ def facts(policy: StoredPolicy) -> list[Block]:
         ours, theirs = stored.get(name) or 0.0, row.get(column)
         if policy.contract.assumptions.edition > 1 and isinstance(theirs, float):
             compared.append((name, ours, theirs, ours - theirs))
+    if policy.contract.assumptions.edition > 1:
+        from pipelines.explain.balance import lines
+
+        for title, found in lines(policy.run, stored["policy_id"], policy.cover):
+            blocks.append((title, ("Amount",), [*found]))
     blocks.append(("Beside the other system", ("Ours", "Theirs", "Difference"), compared))
     return [block for block in blocks if block[2]]
 

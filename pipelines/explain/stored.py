@@ -1,7 +1,7 @@
 """One policy of a published run, from the store alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,6 @@ from pipelines.store.runs import DamagedStoreError, Run
 from schemas.balance import BONUS_TERMS
 from schemas.errors import InputError
 from valuation.assumptions import Period
-from valuation.engine.book import value_policies
 
 ID = pl.col("policy_id")
 _SHOWN_FAULTS = 20
@@ -101,11 +100,14 @@ def _with_results(
     result = stored = found[0]
     is_foreign = contract["currency"] not in (None, run.manifest.currency)
     if is_foreign or contract.departs(*BONUS_TERMS):
+        from valuation.balance.book import before_declaration
+
         period = Period(run.manifest.opening_date, contract.as_at)
         share = 0.0 if is_foreign else stored["expenses"] / max(contract["count"], 1)
         expenses = {contract["product"]: share}
-        valued = value_policies(contract.policy, contract.assumptions, period, expenses)
-        result, causes = valued.results.row(0, named=True), valued.causes
+        whole = before_declaration(contract.policy, contract.assumptions, period, expenses)
+        result, causes = whole.results.row(0, named=True), whole.causes
+        contract = replace(contract, policy=whole.covers)  # an exit_amount is less its bonus
     return StoredPolicy(run, contract, result, {row["cause"]: row for row in own(causes)}, stored)
 
 

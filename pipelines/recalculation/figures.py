@@ -24,7 +24,7 @@ class Recalculated:
 
     `tariff_premium` is None where no premium is compared with the office's. `size` is the largest
     amount that the figures are differences of, and so what their rounding goes by. `state` is
-    that of a policy in force on a basis with transitions.
+    the one of the basis's transitions that a policy is in, or left by in the period.
     """
 
     facts: dict[str, Any]
@@ -82,11 +82,9 @@ class _Valuation:
         on_tariff = cover.paying and not self.policy.charges_office_premium
         charged = self._charged(state) if status == "in_force" and on_tariff else None
         by_cause = {cause: by_cause.get(cause, {}) for cause in self.tariff.on.basis.split_by()}
-        name = (
-            self.tariff.states[state].name
-            if self.stays and self.tariff.on.basis.transitions
-            else ""
-        )
+        place = left.target if (left := self.history.exit) else state if self.stays else None
+        named = self.active and place is not None and self.tariff.on.basis.transitions
+        name = self.tariff.states[place or 0].name if named else ""
         return Recalculated(facts, figures, by_cause, charged, self._size(state, figures), name)
 
     def _at_issue(self) -> Figures:
