@@ -75,8 +75,9 @@ class Course:
         policy, closing = self.history.versions[-1], self._period.closing
         if (paid_to := policy["paid_to_date"]) is None:
             return
-        days = [event.effective for event in self.history.events]
-        ends = [policy.months(day) for day in (*days, *[closing] * (not self.history.exit))]
+        events, left = self.history.events, self.history.exit or self.history.guarantee
+        days = [event.effective for event in (events[: events.index(left)] if left else events)]
+        ends = [policy.months(day) for day in (*days, left.effective if left else closing)]
         for stage, start, end in zip(self.stages, [-1, *ends], ends, strict=False):
             for day, amount in stage.premiums(max(start + 1, policy.months(paid_to)), end):
                 if day >= paid_to:

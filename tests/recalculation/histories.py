@@ -198,6 +198,8 @@ def edges():
     sick = {"annuity_by_state": {"sick": 1}, "claims_paid": "immediate", "premium_frequency": 12}
     sick |= {"kind": "whole_life", "issue_date": date(2020, 7, 1), "entry_age": 88}
     late = {"issue_date": date(2024, 9, 1), "reserve_method": "full_preliminary_term"}
+    paid_ahead = {"exit_date": date(2025, 5, 1), "exit_cause": "death"}
+    paid_ahead |= {"paid_to_date": date(2026, 7, 1)}
     return [
         _edge({"premium_schedule": [1, 1, 0]}, {}),
         _edge({"premium_schedule": [1, 1, 0], "premium_frequency": 12}, {}),
@@ -221,6 +223,7 @@ def edges():
         _edge(late | {"premium_term": 1}, {"premium_term": 6}),
         _edge({"basis": "laws", "state": "sick", "state_date": date(2024, 1, 1)}, {}),
         _edge({"basis": "laws", "state": "sick", "state_date": date(2025, 4, 10)}, {}),
+        _edge({"kind": "annuity", "guarantee_term": 8, "premium_term": 9} | paid_ahead, {}),
         *(sick | {"basis": basis} for basis in (*SICKNESS, *CARE)),
         *(sick | {"basis": basis, "mortality_factor": 9} for basis in (*SICKNESS, *CARE)),
     ]
