@@ -98,10 +98,10 @@ def _summary(policy: StoredPolicy, model: Model) -> Sheet:
 def _facts(
     model: Model, title: str, headings: tuple[str, ...], rows: list[tuple[str | float, ...]]
 ) -> Sheet:
-    """Stored figures that no formula here works out."""
+    """Figures that no formula here works out."""
     name = " ".join(re.findall(r"\w+", title))[:27]
     name += f" {len(model.book.sheets)}" * any(name == x.title for x in model.book.sheets)
-    sheet = Sheet(model.book, name, f"{title}: as the run stored them.", headings)
+    sheet = Sheet(model.book, name, f"{title}: values from the run.", headings)
     for label, *cells in rows:
         if any(isinstance(cell, str) for cell in cells):
             sheet.describe("", str(label), [str(cell) for cell in cells])

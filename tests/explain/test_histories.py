@@ -38,6 +38,7 @@ ROWS = {
     "short": [MONTHLY | {"term": None, "term_months": 68, "paid_to_date": date(2026, 3, 1)}],
     "granted": [ENDOWMENT | GRANTED | {"reserve_floor": "surrender_value"}],
     "given": [MONTHLY | OFFICE | {"issue_date": MARCH, "valuation_premium": 70}],
+    "bonus": [ENDOWMENT | DEATH | {"bonus_sum": 250, "exit_amount": 1300}],
     "sick": [INCOME | {"state_changes": "2023-02-01 sick; 2025-03-15 active; 2025-09-01 sick"}],
     "couple": [LAST_SURVIVOR | {"basis": "dependent", "death_date_1": MARCH}],
 }
@@ -108,6 +109,13 @@ def test_a_quote_refuses_an_alteration_that_cannot_be(lifeval, company, terms, w
     outcome = lifeval("quote", company, *(f"{x}={y}" for x, y in ENDOWMENT.items()), *terms)
     assert outcome.status == 2
     assert words in outcome.err
+
+
+def test_a_bonus_follows_the_workings_of_the_cover_alone(explain, tmp_path):
+    outcome = explain("bonus", "--xlsx", tmp_path / "a.xlsx")
+    assert line(outcome.out, "paid on the exit") == ["1,050.00"]
+    assert line(outcome.out, "less benefits") == ["1,300.00"]
+    assert table(tmp_path / "a.xlsx", "Summary", 2)["differences"] == 0
 
 
 def test_a_sickness_policy_shows_the_reserve_of_each_state(explain):
