@@ -176,6 +176,9 @@ def projection_faults(run: "RunFile") -> Iterator[str]:
     if solvency := run.solvency:
         keys = ("basic_curve", "curve_up", "curve_down")
         named |= {f"solvency.{key}": getattr(solvency, key) for key in keys}
+        for name in solvency.default_adjustment.keys() - (treaties := run.reinsurance or {}):
+            hint = suggestion(name, treaties)
+            yield f'solvency.default_adjustment: unknown treaty "{name}"{hint}'
     for key, curves in named.items():
         for name in curves.values() if isinstance(curves, dict) else filter(None, [curves]):
             if name not in run.curves:

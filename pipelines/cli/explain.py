@@ -15,6 +15,7 @@ def explain(
     store: StoreOption = DEFAULT_STORE,
     format: FormatOption = "table",
     xlsx: Path | None = None,
+    months: bool = False,
 ) -> None:
     """Show one policy, year by year, and how the period's figures follow.
 
@@ -28,6 +29,8 @@ def explain(
         A run id, a unique prefix of one, or latest.
     xlsx
         Also write a workbook that works out every figure of one cover with live formulas.
+    months
+        Show every month of the best estimate's projection instead.
     """
     from pipelines.explain.explanation import Explanation, rows_of, workbook_of
     from pipelines.explain.stored import find_covers, rejected_covers
@@ -40,6 +43,13 @@ def explain(
     covers = [Explanation(each) for each in find_covers(found, policy_id, cover)]
     if rejected := rejected_covers(found, policy_id):
         note(f"warning: the view rejects has {rejected} more of this policy's rows")
+    if months:
+        from pipelines.explain.months import DECIMALS, all_months
+
+        if xlsx:
+            raise InputError("--months does not go with --xlsx; --format csv writes the months")
+        print_frame(all_months([each.policy for each in covers]), format, decimals=DECIMALS)
+        return
     if xlsx:
         _save(workbook_of(covers), xlsx, store)
         note(f"Wrote {xlsx}")

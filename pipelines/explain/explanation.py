@@ -52,6 +52,10 @@ class Explanation:
     def show(self) -> None:
         print_explanation(self.policy, self.rows, self.model)
         print_facts(self.policy)
+        if self.policy.run.manifest.run_file.get("best_estimate"):
+            from pipelines.explain.months import print_best_estimate
+
+            print_best_estimate(self.policy)
 
 
 def rows_of(covers: list[Explanation]) -> pl.DataFrame:

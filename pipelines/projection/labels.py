@@ -7,6 +7,7 @@ from schemas.projection_views import PROJECTION_VIEWS
 from schemas.run_file import RunFile
 from schemas.terms import ORIGIN, TERMS
 from valuation.assumptions import Assumptions
+from valuation.balance.held import currencies, rates
 from valuation.frames import only, ratio
 from valuation.keys import distinct
 from valuation.projection.plan import Plan
@@ -54,11 +55,7 @@ def given_of(
 ) -> pl.DataFrame:
     """The `given` of `project`, but for the numbers of group and line."""
     assumptions = plan.assumptions
-    rate = currencies(policies, assumptions).replace_strict(
-        {name: x.closing for name, x in assumptions.exchange_rates.items()},
-        default=1.0,
-        return_dtype=pl.Float64,
-    )
+    rate = rates(policies, assumptions)["closing"]
     places = {currency: place for place, currency in enumerate(plan.curves)}
     scale = pl.lit(results["count"] * rate)
     given = policies.with_columns(
@@ -106,8 +103,3 @@ def _group(policies: pl.DataFrame, results: pl.DataFrame, name: str) -> pl.Expr:
         return pl.lit(TERMS[name].default).cast(pl.String)
     hint = suggestion(name, sorted(set(policies.columns) - set(ORIGIN)))
     raise InputError(f'best_estimate.group_by: the policies have no column "{name}"{hint}')
-
-
-def currencies(policies: pl.DataFrame, assumptions: Assumptions) -> pl.Series:
-    own = pl.col("currency").cast(pl.String) if "currency" in policies else pl.lit(None, pl.String)
-    return policies.with_columns(currency=own.fill_null(assumptions.currency))["currency"]

@@ -7,7 +7,7 @@ import polars as pl
 
 from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Work
-from pipelines.projection import plans
+from pipelines.projection import plans, sample
 from pipelines.projection.curves import StoredCurves
 from pipelines.projection.labels import LINE, given_of, labels_of, numbered
 from pipelines.projection.stored import write_view
@@ -63,6 +63,7 @@ def project_partition(
     write_view(work, "best_estimate", rows, index=index)
     work.keep("projected totals", index, _totals(labels, results, values))
     work.keep("projected misses", index, _largest_miss(values, results))
+    sample.set_aside(work, index, policies, results, given, values)
     for name, frames in found.items():
         work.keep(f"projected {name}", index, summed(frames))
 
@@ -70,7 +71,9 @@ def project_partition(
 def _cessions(work: Work, index: int) -> pl.DataFrame | None:
     if not any(treaty.kind == "surplus" for treaty in (work.run.reinsurance or {}).values()):
         return None
-    raise InputError("[best_estimate] cannot yet project a surplus treaty")
+    from pipelines.balance.reinsurance import ceded_rows
+
+    return ceded_rows(work, index)
 
 
 def _as_before(
@@ -101,6 +104,7 @@ def _totals(labels: pl.DataFrame, results: pl.DataFrame, values: pl.DataFrame) -
         "best_estimate",
         recoverables=pl.col("pv_reinsurance") - pl.col("pv_default"),
         size=_size(),
+        covers=1.0,
     )
     return summed(
         [sum_by(x, keys) for x in (booked, labels[values["row"]][keys].hstack(projected))]

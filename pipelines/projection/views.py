@@ -7,7 +7,7 @@ import polars as pl
 
 from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Check, Findings, Work, load
-from pipelines.projection import plans
+from pipelines.projection import plans, sample
 from pipelines.projection.curves import StoredCurves
 from pipelines.projection.labels import KEYS, LINE, group_columns
 from pipelines.projection.stored import write_view
@@ -39,6 +39,7 @@ def finish_projection(work: Work, findings: Findings, previous: Previous | None)
     write_view(work, "future_gains", gains)
     findings.totals["best_estimate"] = math.fsum(totals["best_estimate"])
     findings.controls += [_gains_control(gains, by_product), *_passes_control(work)]
+    findings.controls.append(sample.control(work, int(totals["covers"].sum())))
     if isinstance(plan.settings.curve, str) and len(plan.curves) > 1:
         text = f"best_estimate.curve is one curve, and discounts {', '.join(plan.curves)} alike"
         findings.warnings.append(FigureWarning(text))

@@ -97,14 +97,14 @@ def _on_exit(on: Chances, by_cause: dict[str, float]) -> Array:
     return np.outer(on.in_force, [by_cause.get(state.cause or "", 0.0) for state in on.states])
 
 
-def _multiples(on: Chances) -> Array:
+def multiples(on: Chances) -> Array:
     """[i, j]: the multiple of the year's benefit that each transition pays."""
     on_death = {"death": float(on.policy["kind"] not in _FOR_SURVIVAL)}
-    multiples = _on_exit(on, on_death | (on.policy.listed("benefit_by_cause") or {}))
+    found = _on_exit(on, on_death | (on.policy.listed("benefit_by_cause") or {}))
     if named := on.policy.listed("benefit_by_transition"):
         for (i, source), (j, target) in product(enumerate(on.states), repeat=2):
-            multiples[i, j] = named.get(f"{source.name}>{target.name}", multiples[i, j])
-    return multiples
+            found[i, j] = named.get(f"{source.name}>{target.name}", found[i, j])
+    return found
 
 
 def _claims(on: Chances, yearly: Array) -> Payment:
@@ -113,14 +113,14 @@ def _claims(on: Chances, yearly: Array) -> Payment:
         # The mean balance, with each month weighted as its claims are valued.
         balances = loan_balance(on.policy, 12 * on.k[:, None, None] + np.arange(12.0))
         amounts = quotient((on.monthly_claims * balances).sum(axis=2), on.claim_factor)
-    return Payment("claim", "benefit", amounts[:, :, None] * _multiples(on), "on_transition")
+    return Payment("claim", "benefit", amounts[:, :, None] * multiples(on), "on_transition")
 
 
 def claim(on: Chances, time: Time, state: int, target: int) -> float:
     """What the sum assured pays on a transition at this time."""
     if on.policy["loan_rate"] is not None:
         balance = float(loan_balance(on.policy, np.array(time.months)))
-        return balance * _multiples(on).item(state, target)
+        return balance * multiples(on).item(state, target)
     on_transition = (x for x in benefits(on) if x.timing == "on_transition")
     return sum(x.amounts.item(time.k, state, target) for x in on_transition)
 

@@ -60,6 +60,10 @@ class Tariff:
         given = (own.earned_rate, reserving.earned_rate, self._assumptions.earned_rate)
         return next((rate for rate in given if rate is not None), own.interest)
 
+    def read_on(self, on: Chances) -> None:
+        """Makes the premiums and benefits available on one more model of the policy."""
+        self.patterns[on], self.benefits[on] = self._pattern(on), pay.benefits(on)
+
     def value(self, payments: list[Payment]) -> float:
         """At issue, on the premium basis."""
         return Reserve(self.on, payments).at_issue

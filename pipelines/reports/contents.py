@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipelines.reports.answers import answer
-from pipelines.reports.queries import accounts, analyses, history, record, statements
+from pipelines.reports.queries import accounts, analyses, best_estimate, history, record, statements
 from pipelines.reports.tables import Query, Row, Table
 from pipelines.store.parts import scan_parts
 from pipelines.store.runs import Run
@@ -73,6 +73,7 @@ def _outline(manifest: Manifest, covers: accounts.Covers) -> dict[str, list[Quer
             analyses.RISK,
             analyses.LARGEST_RISKS,
         ],
+        "Best estimate": [*best_estimate.SECTION] * ("best_estimate" in manifest.run_file),
         "Assumptions": [
             record.bases(manifest),
             record.tables_read(manifest),

@@ -132,7 +132,9 @@ class Amounts:
         return found
 
     def _with_faces(self, frame: pl.DataFrame, years: PolicyYears) -> pl.DataFrame:
-        return frame.select(_FACES, "level", "reserve_next").hstack(self._reserves(frame, years))
+        return frame.select(_FACES, "^(level|reserve_next|q@death)$").hstack(
+            self._reserves(frame, years)
+        )
 
     def _reserves(self, frame: pl.DataFrame, years: PolicyYears) -> pl.DataFrame:
         """`<payment> <part>` for the net reserve, and for each payment that a method counts."""

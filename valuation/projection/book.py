@@ -37,7 +37,7 @@ _OUTGO = [name for name in FLOWS if name not in ("premiums", "reinsurance")]
 class Projected:
     """Amounts are in the run's currency, and for all of a row's `count`.
 
-    values    `row`, each `pv_<flow>`, `best_estimate`, and with stresses the `net` backward value
+    values    `row`, each `pv_<flow>`, `best_estimate`, and what `Passes.backward` gives
     flows     by `variant`, `group` and `month`: `<flow>@<timing>`, `in_force`, `booked_reserve`
     losses    by `line` and `month`, at the start of each year: each stress's loss
     """
@@ -132,7 +132,7 @@ def _project(amounts: Amounts, covers: pl.DataFrame, plan: Plan, found: Projecte
             passes = Passes(block, rates, chances, stresses, treaties, prices)
             values = {f"pv_{flow}": x + 0.0 for flow, x in passes.forward(sums).items()}
             if plan.solvency:
-                values["net"] = passes.backward(losses)
+                values |= passes.backward(losses)
             found.values.append(pl.DataFrame({"row": rows["row"].cast(pl.UInt32), **values}))
     numbers = groups["group"].cast(pl.Int64).to_numpy()
     for variant, each in enumerate(sums):

@@ -108,7 +108,7 @@ class Policy:
     def final(self) -> dict[str, Floats]:
         """What those get who are there at the end of this month, each cover's last; by flow."""
         months, t = self.months, self.months.t + 1
-        last = Months(self.block, months.amounts.n[months["cell"]], months.month)
+        last = Months(self.block, months.k + 1, months.month)
         nothing = np.zeros(months.size)
         due = added([nothing, last.scaled(self.state, [("benefits.anniversary", "unit")])])
         assert due is not None
@@ -144,9 +144,7 @@ class Policy:
     def _claims(self, chance: Chance) -> Iterator[Cash]:
         """A way that starts in another state is one that is reached within the month."""
         months, name = self.months, chance[1]
-        own = [x for x in self.states.transitions(self.states[self.state]) if x.name == name]
-        ways = (x for state in self.states.living for x in self.states.transitions(state))
-        way = own[0] if own else next(x for x in ways if x.name == name)
+        way = next(x for x in self.states.transitions(self.states[self.state]) if x.name == name)
         if (benefit := months.benefit(way.source, name)) is not None:
             yield Cash("claims", benefit, chance)
         if self.block.uses("has_bonus"):

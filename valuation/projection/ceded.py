@@ -7,7 +7,7 @@ import numpy as np
 from valuation.model.rates import insured_of, yearly_rates
 from valuation.model.states import DEATH
 from valuation.projection import formulas
-from valuation.projection.amounts import Amounts, Whole
+from valuation.projection.amounts import Amounts, Figures, Whole
 from valuation.projection.cash import Cash, Policy
 from valuation.projection.curve import Floats
 from valuation.projection.plan import Plan, treaty_cause
@@ -42,64 +42,68 @@ class Treaties:
                 yield cash._replace(flow="reinsurance", amount=cash.amount * months["quota"])
                 if policy.block.uses("quota_lost"):
                     yield cash._replace(flow="default", amount=cash.amount * months["quota_lost"])
-        premiums = next((cash.amount for cash in gross if cash.flow == "premiums"), None)
-        deaths = [cash.chance for cash in gross if cash.flow == "claims" and _by_death(cash)]
-        at_risk, recovered = self._at_risk(policy), np.zeros(months.size)
+        premiums = next((cash.amount for cash in gross if cash.flow == "premiums"), 0.0)
+        nothing = np.zeros(months.size)
+        surplus = any(treaty.kind == "surplus" for treaty in self.plan.treaties.values())
+        at_risk, of_bonus = _at_risk(policy) if surplus else (nothing, nothing)
+        # What the surplus treaties so far repay is not there for a quota share to repay again.
+        recovered = nothing
         for name, treaty in self.plan.treaties.items():
             if not policy.block.uses(f"under.{name}"):
                 continue
-            lost = self.lost.get(name, 0.0)
-            if treaty.kind == "quota_share":
-                share = months[f"under.{name}"] * (treaty.share or 0.0)
-                if premiums is not None:
-                    ceded = premiums * months[f"share.{name}"]
-                    commission = ceded * by_year(treaty.commission or [0.0], months.k)
-                    yield Cash("reinsurance", commission - ceded)
-                    yield from [Cash("default", commission * lost)] * bool(lost)
-                # What an earlier surplus treaty repays is not there to be shared.
-                repaid = -share * recovered
-                at_risk, recovered = at_risk * (1 - share), recovered * (1 - share)
+            under, lost = months[f"under.{name}"], self.lost.get(name, 0.0)
+            if treaty.share is not None:
+                share = under * treaty.share
+                price, repaid = share * premiums + nothing, -share * recovered
+                commission = price * by_year(treaty.commission or [0.0], months.k)
+                yield Cash("reinsurance", commission - price)
+                yield from [Cash("default", commission * lost)] * bool(lost)
+                at_risk = at_risk - share * (at_risk - of_bonus)
             else:
-                level = formulas.ceded_sum(
-                    at_risk, months[f"keeps.{name}"], months[f"limit.{name}"]
-                )
-                repaid = months[f"under.{name}"] * level
+                kept, limit = months[f"keeps.{name}"], months[f"limit.{name}"]
+                repaid = under * formulas.ceded_sum(at_risk, kept, limit)
                 if treaty.cession == "fixed_share":
                     repaid = at_risk * months[f"share.{name}"]
-                at_risk, recovered = at_risk - repaid, recovered + repaid
                 factor = 1.0 if treaty.rate_factor is None else treaty.rate_factor
-                premium = factor * self._mortality(name)[months.row] * repaid
-                yield Cash("reinsurance", -premium * (months.month == 0))
-            for chance in deaths if repaid.any() else ():
-                yield Cash("reinsurance", repaid, chance)
-                yield from [Cash("default", repaid * lost, chance)] * bool(lost)
+                price = factor * self._mortality(name, policy) * repaid * (months.month == 0)
+                yield Cash("reinsurance", -price)
+                at_risk = at_risk - repaid
+                of_bonus = np.minimum(of_bonus, at_risk)
+            premiums, recovered = premiums - price, recovered + repaid
+            if repaid.any():
+                yield Cash("reinsurance", repaid, ("on", DEATH))
+                yield from [Cash("default", repaid * lost, ("on", DEATH))] * bool(lost)
 
-    def _at_risk(self, policy: Policy) -> Floats:
-        """The year's death benefit at face value, less the net reserve at its end; at least 0."""
-        months, state = policy.months, policy.state
-        ways = [x.name for x in policy.states.transitions(policy.states[state]) if x.is_exit]
-        way = next((x for x in ways if x == DEATH or x.endswith(">dead")), DEATH)
-        claim = months.face(state, f"benefits.claim@{way}")
-        later = months.face(state, "reserve_next", self.amounts.tariff)
-        if claim is None:
-            return np.zeros(months.size)
-        found: Floats = months["unit"] * np.maximum(claim - (0.0 if later is None else later), 0.0)
-        return found
-
-    def _mortality(self, treaty: str) -> Floats:
-        """The rate that the reinsurer charges for, in each cell and year."""
+    def _mortality(self, treaty: str, policy: Policy) -> Floats:
+        """The rate that the reinsurer charges for: its own table's, or the premium basis's."""
+        months = policy.months
+        if self.plan.treaties[treaty].mortality is None:
+            q = months.face(policy.state, f"q@{DEATH}", self.amounts.tariff)
+            return np.zeros(months.size) if q is None else q
         if treaty not in self._rates:
             cells, years = self.amounts.cells, self.amounts.years
-            own = self.plan.treaties[treaty].mortality is not None
-            basis, cause = ("rates_on", treaty_cause(treaty)) if own else ("basis", DEATH)
-            q = yearly_rates(insured_of(cells, basis, 1), self.plan.assumptions, cause, years)
-            factor = cells["mortality_factor"][years.cell].to_numpy()
-            if not own:
-                factor = factor * self.plan.assumptions.bases[cells["basis"][0]].mortality_factor
-            rates = q.fill_nan(0.0).to_numpy()
-            self._rates[treaty] = np.where(rates == 1, 1.0, np.minimum(rates * factor, 1.0))
-        return self._rates[treaty]
+            factor, lasts = cells["mortality_factor"][years.cell].to_numpy(), np.ones(years.height)
+            for life in sorted(policy.states.lives):
+                insured = insured_of(cells, "rates_on", life)
+                q = yearly_rates(insured, self.plan.assumptions, treaty_cause(treaty), years)
+                lasts *= 1 - np.minimum(q.fill_nan(0.0).to_numpy() * factor, 1.0)
+            self._rates[treaty] = 1 - lasts
+        return self._rates[treaty][months.row]
 
 
-def _by_death(cash: Cash) -> bool:
-    return cash.chance is not None and (cash.chance[1] == DEATH or cash.chance[1].endswith(">dead"))
+def _at_risk(policy: Policy) -> tuple[Floats, Floats]:
+    """The year's death benefit less the net reserve at its end, and the declared bonus's part."""
+    months, amounts, nothing = policy.months, policy.months.amounts, np.zeros(policy.months.size)
+    if amounts.model.is_annuity:
+        return nothing, nothing
+
+    def per_unit(faces: Figures, reserves: Figures) -> Floats:
+        claim = months.face(policy.state, f"benefits.claim@{DEATH}", faces)
+        later = months.face(policy.state, "reserve_next", reserves)
+        return (nothing if claim is None else claim) - (nothing if later is None else later)
+
+    bonus = nothing
+    if policy.block.uses("bonus_sum"):
+        bonus = months["bonus_sum"] * per_unit(amounts.bonus, amounts.bonus)
+    at_risk = np.maximum(months["unit"] * per_unit(amounts.faces, amounts.tariff) + bonus, 0.0)
+    return at_risk, np.minimum(bonus, at_risk)

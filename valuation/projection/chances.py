@@ -15,13 +15,12 @@ import numpy as np
 import polars as pl
 
 from schemas.basis import Basis
-from schemas.states import DEAD, ends_of
 from valuation import formulas as yearly
 from valuation.engine.cells import Model
 from valuation.keys import distinct
 from valuation.model.causes import dependent_rates
 from valuation.model.rates import insured_of, yearly_rates
-from valuation.model.states import DEATH, GUARANTEED, State, subsets
+from valuation.model.states import DEATH, GUARANTEED, State, is_death, subsets
 from valuation.model.years import PolicyYears
 from valuation.projection import formulas
 from valuation.projection.curve import Floats
@@ -89,7 +88,10 @@ class Rates:
         factor *= self.basis.mortality_factor
         if self.basis.transitions:
             rates = {name: read(name) for name in self.basis.moves()}
-            deaths = [name for name in rates if ends_of(name)[1] == DEAD]
+            deaths = [name for name in rates if is_death(name)]
+            # Nobody outlives the table of mortality, in any state.
+            certain = read(DEATH) == 1
+            rates |= {name: rates[name].set(certain, 1.0) for name in deaths}
         else:
             rates = {f"{DEATH} {life}": read(DEATH, life) for life in self.states.lives}
             deaths = list(rates)
@@ -167,13 +169,15 @@ class Rates:
         from scipy.linalg import expm
 
         place = {state.name: index for index, state in enumerate(self.states.living)}
-        ways = [way for state in self.states.living for way in self.states.transitions(state)]
+        ways = dict.fromkeys(
+            x for each in self.states.living for x in self.states.transitions(each)
+        )
         size, forces = len(place), {}
         generator = np.zeros((len(given[LAPSE]), 2 * size, 2 * size))
         generator[:, :size, size:] = np.eye(size)
         for way in ways:
             rate = given[way.name]
-            if ends_of(way.name)[1] == DEAD:
+            if is_death(way.name):
                 rate = formulas.stressed_mortality(rate, stress.mortality, stress.added_mortality)
             else:
                 rate = 1 - (1 - rate) ** self.basis.transition_factors.get(way.name, 1.0)
@@ -188,8 +192,9 @@ class Rates:
         solved = expm(generator)
         found: Chances = {}
         for name, i in place.items():
-            counts = {x.name: solved[:, i, size + place[x.source]] * forces[x.name] for x in ways}
+            own = self.states.transitions(self.states[name])
+            counts = {x.name: solved[:, i, size + place[x.source]] * forces[x.name] for x in own}
             found[name] = {("to", other): solved[:, i, j] for other, j in place.items()}
             found[name] |= {("on", way): count for way, count in counts.items()}
-            found[name][DEATHS] = reduce(add, (counts[x] for x in counts if ends_of(x)[1] == DEAD))
+            found[name][DEATHS] = reduce(add, (counts[x] for x in counts if is_death(x)))
         return found

@@ -125,8 +125,11 @@ class Passes:
                         found[name] = found.get(name, 0.0) + expected * self.at_end
         return found
 
-    def backward(self, losses: MonthlySums) -> Floats:
-        """Adds each stress's loss by line and year; gives the best estimate net of reinsurance."""
+    def backward(self, losses: MonthlySums) -> dict[str, Floats]:
+        """Adds each stress's loss by line and year.
+
+        For the controls, it gives each cover's `net` best estimate and its first losses.
+        """
         covers, count = self.covers, len(self.stresses)
         names = [stress.name for stress in self.stresses]
         taken_over = [(i, names.index(x.then)) for i, x in enumerate(self.stresses) if x.then]
@@ -135,6 +138,7 @@ class Passes:
             for state, own in self.finals.items()
         }
         values = {state: np.zeros((count, 0)) for state in self.chances}
+        found: dict[str, Floats] = {}
         for step in reversed(range(len(self.years))):
             year, size, going_on = self.years[step], self.sizes[step], self.sizes[step + 1]
             ending = np.arange(going_on, size)
@@ -159,7 +163,9 @@ class Passes:
             discount = self.prices.start[covers["curve"][:size], 12 * step + 12]
             for name, loss in self._losses(year, seen):
                 losses.add(name, covers["line"][:size], 12 * step, loss / discount)
-        return reduce(add, (self.years[0].in_force[x] * seen[x][0] for x in seen))
+                if step < 2:
+                    found.setdefault(f"{name} {step}", np.zeros(self.sizes[0]))[:size] += loss
+        return found | {"net": reduce(add, (self.years[0].in_force[x] * seen[x][0] for x in seen))}
 
     def _losses(self, year: _Year, values: ByState) -> Iterator[tuple[str, Floats]]:
         for state, value in values.items():

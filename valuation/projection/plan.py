@@ -103,6 +103,8 @@ class Plan:
                 "mortality_factor": own.mortality_factor,
                 "fractional_ages": "udd",
             }
+            if tariff.transitions:
+                update["mortality_in_payment"] = None
             for key in ("decrements", "transitions"):
                 given = getattr(own, key)
                 update[key] = {x: spelt(given.get(x, y)) for x, y in getattr(tariff, key).items()}

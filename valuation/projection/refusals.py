@@ -19,7 +19,7 @@ _SHOWN = 20
 def with_expected_bases(phases: pl.DataFrame, plan: Plan) -> Plan:
     """The plan with the bases that these policies need."""
 
-    def fault(product: str, name: str | None, basis: str) -> list[str | None]:
+    def fault(product: str, name: str | None, basis: str, surplus: bool) -> list[str | None]:
         if name is None:
             hint = f'experience = "{next(iter(plan.experience), "NAME")}"'
             return [f'product "{product}" has no experience basis; name one, as in {hint}']
@@ -28,9 +28,12 @@ def with_expected_bases(phases: pl.DataFrame, plan: Plan) -> Plan:
         if plan.assumptions.bases[basis].by_probabilities:
             reason = 'the best estimate cannot project transition_rates = "probabilities"'
             return [f'{reason}, which basis "{basis}" has']
+        if surplus and plan.assumptions.bases[basis].transitions:
+            return ["the best estimate cannot project a surplus treaty on a basis with transitions"]
         return [None]
 
-    keys = phases.select("product", "experience", "basis")
+    ceded = (treaty.covers() for treaty in plan.treaties.values() if treaty.kind == "surplus")
+    keys = phases.select("product", "experience", "basis", surplus=pl.any_horizontal(False, *ceded))
     _refuse(phases, per_distinct(keys, fault, {"reason": pl.String}).to_series())
     sexes = {x for life in lives_used(phases) for x in phases[of_life("sex", life)].unique() if x}
     return plan.with_expected_bases(phases.select("experience", "basis").unique().rows(), sexes)
@@ -100,12 +103,12 @@ def _reach(
     assumptions = plan.assumptions
     death = rates_of(assumptions, who)
     end = min(until or MAX_YEARS, MAX_YEARS if death.gap else len(death.q))
-    needed = {DEATH: end}
+    # In the year in which death is certain no other rate is needed.
+    last = end - (not death.gap and end == len(death.q))
+    needed = {DEATH: end} | dict.fromkeys(treaties, last)
     if is_first:
         causes = [x for x in assumptions.bases[who.basis].decrements if x not in VOLUNTARY]
-        causes = [x for x in causes if "\n" not in x] + treaties
-        # In the year in which death is certain no other rate is needed.
-        last = end - (not death.gap and end == len(death.q))
+        causes = [x for x in causes if "\n" not in x]
         needed |= dict.fromkeys(causes, last) | {
             LAPSE: last if lapses is None else min(last, lapses)
         }

@@ -1,5 +1,7 @@
 """From a `[curves.NAME]` to a curve."""
 
+import csv
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +10,10 @@ import numpy as np
 
 from pipelines.readers.curves.eiopa import Publication, is_eiopa, open_workbook, read_publication
 from pipelines.readers.curves.plain import read_plain
-from pipelines.readers.tables.sheets import Grid, parquet_grid, sheet_grid, text_grid
+from pipelines.readers.limits import MAX_COLUMNS
+from pipelines.readers.tables.cells import Cell
+from pipelines.readers.tables.sheets import MAX_TABLE_CELLS, Grid, parquet_grid, sheet_grid
+from pipelines.readers.text import read_text
 from pipelines.readers.workbook import Workbook, is_workbook
 from schemas.curve_source import CurveSource
 from schemas.errors import InputError
@@ -16,6 +21,10 @@ from valuation.projection.curve import Curve
 
 # Smith-Wilson solves a system of this size.
 _MOST_FITTED = 2500
+_MOST_LINES = 100_000
+_HEADER = re.compile(
+    r"""(^|[;\t|,])[ "]*term[ "]*($|[;\t|,]| (rate|discount_factor))""", re.IGNORECASE
+)
 
 
 def load_curve(source: CurveSource, locate: Callable[[str], Path]) -> Publication:
@@ -51,7 +60,32 @@ def _file(path: Path, name: str, source: CurveSource) -> Grid:
         raise InputError(f"{name}: sheet needs a workbook")
     with path.open("rb") as file:
         is_parquet = file.read(4) == b"PAR1"
-    return parquet_grid(path, name) if is_parquet else text_grid(path, name, None)
+    return parquet_grid(path, name) if is_parquet else _text(path, name)
+
+
+def _text(path: Path, name: str) -> Grid:
+    """The separator is the one in the row of headings; without any, spaces part the cells."""
+    content, encoding = read_text(path, name, lenient=True)
+    lines = content.removeprefix("\ufeff").split("\n")
+    if len(lines) > _MOST_LINES:
+        raise InputError(f"{name}: {len(lines):,} lines are too many for a curve")
+    header = next(filter(_HEADER.search, lines), "")
+    separator = next((mark for mark in ";\t|," if mark in header), None)
+    try:
+        split = (
+            next(csv.reader([x], delimiter=separator), []) if separator else x.split()
+            for x in lines
+        )
+        cells = [[cell.strip() for cell in row[:MAX_COLUMNS]] for row in split]
+    except csv.Error as error:
+        raise InputError(f"{name}: cannot be read as text ({error})") from None
+    width = max(map(len, cells))
+    if width * len(cells) > MAX_TABLE_CELLS:
+        raise InputError(
+            f"{name}: {len(cells):,} rows of {width:,} columns are too many for a curve"
+        )
+    rows: list[list[Cell]] = [[*row, *[""] * (width - len(row))] for row in cells]
+    return Grid(name, rows, list(range(1, len(rows) + 1)), [], detected={"encoding": str(encoding)})
 
 
 def _extrapolated(curve: Curve, source: CurveSource) -> Curve:

@@ -1,0 +1,88 @@
+"""A book with every kind of term: its recalculation, its partitioning, and its readers."""
+
+import csv
+import inspect
+from dataclasses import replace
+from io import StringIO
+
+import pytest
+
+from pipelines.cli.main import execute
+from pipelines.job.errors import ControlError
+from tests.projection.books import CURVE, POLICIES, VARIED, run_book, view
+from valuation.projection import book, formulas
+from valuation.projection.curve import Curve
+
+
+def run(folder, policies=POLICIES, settings=VARIED):
+    (folder / "curve.csv").write_text(CURVE)
+    return run_book(folder, settings, policies)
+
+
+@pytest.fixture(scope="module")
+def varied(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("varied"))
+
+
+def test_every_cover_agrees_with_its_recalculation(varied):
+    control = next(x for x in varied.manifest.controls if x.name == "best_estimate_recalculation")
+    covers = len(POLICIES) - 1
+    assert control.detail.startswith(f"{covers} of {covers} covers")
+    assert control.residual < 1e-12
+    values = view(varied, "best_estimate").drop("policy_id", "cover", "product")
+    assert all((column != 0).any() for column in values)
+
+
+def test_a_cover_does_not_depend_on_its_neighbours(varied, tmp_path, monkeypatch):
+    monkeypatch.setattr(book, "BLOCK_ROWS", 1)
+    ids = ["P1", "P2", "P3", "P5", "P27"]
+    chosen = [POLICIES[int(name[1:]) - 1] | {"policy_id": name} for name in ids]
+    found = run(tmp_path, chosen, VARIED + "[execution]\nbatch_rows = 3\n")
+    whole = view(varied, "best_estimate")
+    assert len(found.parts("best_estimate")) == 2
+    assert view(found, "best_estimate").equals(whole.filter(whole["policy_id"].is_in(ids)))
+
+
+def test_explain_shows_the_months(varied, capsys):
+    store = ["--store", str(varied.folder.parent.parent)]
+    assert execute(["explain", "P26", "--months", "--format", "csv", *store]) == 0
+    months = list(csv.DictReader(StringIO(capsys.readouterr().out)))
+    # Issued in May 2021 for 9 years: 52 months to run, and the maturity.
+    assert [len(months), months[-1]["month_start"]] == [53, "2030-05-01"]
+    assert execute(["explain", "P1", *store]) == 0
+    assert "the first 12 of 53 months" in capsys.readouterr().out
+
+
+def test_the_report_has_its_section(varied):
+    page = (varied.folder / "report.html").read_text()
+    for words in ("no time value of options", "Expected cash flows by year", "Mass lapse"):
+        assert words in page
+    assert "SCR" not in page
+
+
+# The policy of the book that brings a formula into play, where the first does not.
+USES = {"zillmer_not_borne": 2, "loan_repaid": 11, "monthly_intensity": 23}
+USES |= {"declared_sums": 26, "ceded_sum": 29}
+FORMULAS = [name for name, x in inspect.getmembers(formulas, inspect.isfunction)]
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_a_spoiled_formula_stops_the_run(tmp_path, monkeypatch, name):
+    right = getattr(formulas, name)
+    monkeypatch.setattr(formulas, name, lambda *given: 0.99 * right(*given))
+    with pytest.raises(ControlError, match="best_estimate_recalculation failed"):
+        run(tmp_path, [POLICIES[USES.get(name, 1) - 1]])
+    assert not list(tmp_path.glob("store/runs/*"))
+
+
+def test_each_control_notices_its_own_fault(tmp_path, monkeypatch):
+    from valuation.projection import passes, tallies
+
+    at, earlier, add = Curve.at, passes._a_month_earlier, tallies.MonthlySums.add_year
+    monkeypatch.setattr(Curve, "at", lambda x, t: at(replace(x, factors=x.factors * 0.99), t))
+    monkeypatch.setattr(passes, "_a_month_earlier", lambda *given: 0.99 * earlier(*given))
+    monkeypatch.setattr(tallies.MonthlySums, "add_year", lambda *x: add(*x[:-1], 0.99 * x[-1]))
+    with pytest.raises(ControlError) as stopped:
+        run(tmp_path, POLICIES[:1])
+    for name in ("future_gains", "best_estimate_passes", "best_estimate_recalculation"):
+        assert f"control {name} failed" in str(stopped.value)
