@@ -13,21 +13,23 @@ def generate(
     *,
     out: Path,
     seed: int = 0,
-    book: Literal["mixed", "endowments", "distinct"] = "mixed",
+    book: Literal["mixed", "endowments", "distinct", "histories", "balance", "sickness"] = "mixed",
 ) -> None:
     """Write a seeded synthetic book: run.toml, policies.csv and tables. No file is overwritten.
 
     Parameters
     ----------
     n
-        How many policies.
+        How many policies; in the book histories, how many covers.
     out
         The folder to write to; it is made if need be.
     seed
         The same seed and number give the same book.
     book
         mixed has several lives, causes and costs; endowments is a plain yearly book; distinct is
-        mixed with a mortality factor of its own for every policy, so that no work is shared.
+        mixed with a mortality factor of its own for every policy, so that no work is shared;
+        histories adds riders, increases and alterations to mixed; balance adds bonuses,
+        reinsurance and a second currency; sickness has income, illness, waiver and care.
     """
     if n < 1:
         raise InputError(f"the number of policies is {n}; expected 1 or more")

@@ -1,6 +1,6 @@
 """What the synthetic company has sold, to whom, and how its customers behave.
 
-The products' terms and costs are in templates/company.toml.j2.
+The products' terms and costs are in templates/.
 """
 
 from dataclasses import dataclass
@@ -57,5 +57,13 @@ LINES = (
          surrender=0.01, lives=2, ends_at_first_death=False),
     Line("SURVIVOR_ANNUITY", 0.02, 60, 70, 6_000, 120, family="annuity", years_on_sale=20,
          monthly=0, lives=2, ends_at_first_death=False),
+)
+LOANS = Line("LOAN", 1, 28, 50, 25_000, 1000, (6, 8), years_on_sale=4, monthly=0)
+# Sold alone in the book `sickness`. The sample company sells them as riders.
+SICKNESS_LINES = (
+    Line("INCOME", 0.45, 25, 50, 12_000, 600, (10, 15), "sickness", 5, lapse=0.04),
+    Line("CRITICAL_ILLNESS", 0.25, 25, 55, 40_000, 5000, (10, 20), "illness", 5, lapse=0.04),
+    Line("WAIVER", 0.20, 25, 50, 1_800, 60, (10, 15), "sickness", 5, lapse=0.04),
+    Line("CARE", 0.10, 55, 72, 12_000, 600, (0, 0), "care", 5, lapse=0.01),
 )
 # fmt: on

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from pipelines.synthetic.catalogue import LINES
+from pipelines.synthetic.catalogue import LINES, LOANS, SICKNESS_LINES
 from pipelines.synthetic.mortality import Floats, years_to_death, years_to_exit
 from pipelines.synthetic.sales import anniversary
 
@@ -18,7 +18,7 @@ _FIRST_VALUE_YEARS = 3
 
 def live(rng: np.random.Generator, sold: pl.DataFrame, opening: date) -> pl.DataFrame:
     """Add each contract's whole future, given that it has not left the book by `opening`."""
-    lines = pl.DataFrame([asdict(line) for line in LINES]).drop("terms")
+    lines = pl.DataFrame([asdict(x) for x in (*LINES, LOANS, *SICKNESS_LINES)]).drop("terms")
     line = sold.select("product").join(lines, on="product", maintain_order="left")
     # All times are in years from issue. Nothing ends a contract on its first day.
     start = np.maximum((opening - sold["issue_date"]).dt.total_days().to_numpy(), 0) / _DAYS
@@ -88,5 +88,23 @@ def extract(history: pl.DataFrame, closing: date) -> pl.DataFrame:
         .with_columns(pl.when(pl.col(name) <= closing).then(name).alias(name) for name in _EVENTS)
         .with_columns(exit_cause=pl.when(pl.col("exit_date").is_not_null()).then("exit_cause"))
     )
+    if "altered_on" in known:
+        known = known.filter(pl.col("altered_on").le(closing).fill_null(True))
+    if "state_changes" in known:
+        changes = pl.col("state_changes").str.split("; ")
+        told = changes.list.filter(pl.element().str.head(10) <= str(closing)).list.join("; ")
+        known = known.with_columns(told.replace("", None))
     last = (*_EVENTS, "exit_cause", "branch", "channel")
     return known.select(pl.exclude(*last, "end"), *last)
+
+
+def untouched_until(day: date | pl.Expr) -> pl.Expr:
+    """Whether a contract has neither ended nor been made paid-up by that day."""
+    return pl.min_horizontal("exit_date", "end", "paid_up_date") > day
+
+
+def ending(contracts: pl.DataFrame, end: pl.Expr) -> pl.DataFrame:
+    """The contracts with another end, and without the exits that would come after it."""
+    return contracts.with_columns(end=end).with_columns(
+        pl.when(pl.col("exit_date") < pl.col("end")).then("exit_date")
+    )

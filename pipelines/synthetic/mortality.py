@@ -55,12 +55,20 @@ def years_to_death(
     woman: NDArray[np.bool_],
     factor: Floats,
 ) -> Floats:
-    """Future lifetimes at `factor` times each life's force of mortality.
-
-    Makeham's lifetime is the shorter of an exponential and a Gompertz one, and both invert.
-    """
+    """Future lifetimes at `factor` times each life's force of mortality."""
     laws = np.array([(law.a, law.b, law.c) for law in LAWS.values()])
     a, b, c = laws[2 * annuitant + woman].T
-    by_chance = years_to_exit(rng, factor * a)
-    by_age = np.log1p(years_to_exit(rng, factor * b * c**age) * np.log(c)) / np.log(c)
-    return np.asarray(np.minimum(by_chance, by_age))
+    return years_to_move(rng, age, factor * a, factor * b, c)
+
+
+def years_to_move(
+    rng: np.random.Generator, age: Floats, a: Floats, b: Floats, c: Floats | float
+) -> Floats:
+    """Waiting times under the force a + b·c^age; infinite where a falling one never acts.
+
+    Makeham's time is the shorter of an exponential and a Gompertz one, and both invert.
+    """
+    by_chance = years_to_exit(rng, a)
+    with np.errstate(invalid="ignore"):
+        by_age = np.log1p(years_to_exit(rng, b * c**age) * np.log(c)) / np.log(c)
+    return np.asarray(np.fmin(by_chance, by_age))

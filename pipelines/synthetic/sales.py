@@ -3,7 +3,7 @@
 Only uniform numbers are taken from numpy, since its other streams may change between releases.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -22,15 +22,41 @@ def anniversary(years: pl.Expr) -> pl.Expr:
     return pl.date(issue.dt.year() + years, issue.dt.month(), issue.dt.day())
 
 
-def sell(rng: np.random.Generator, rows: int, opening: date, closing: date) -> pl.DataFrame:
+def basis_on(family: pl.Expr, day: pl.Expr) -> pl.Expr:
+    """The family's basis in the tariff generation that was on sale on that day."""
+    generation = pl.max_horizontal(
+        min(GENERATIONS), *(pl.when(day.dt.year() >= first).then(first) for first in GENERATIONS)
+    )
+    return pl.format("{}_{}", family, generation)
+
+
+def numbered(policies: pl.DataFrame, first: int = 1) -> pl.DataFrame:
+    """The policies with consecutive ids before their other columns."""
+    number = (pl.int_range(pl.len()) + first).cast(pl.String).str.zfill(8)
+    return policies.select(("P" + number).alias("policy_id"), pl.all())
+
+
+def uniform(rng: np.random.Generator, rows: pl.DataFrame) -> pl.Expr:
+    """A number from 0 to 1 for each row."""
+    return pl.lit(pl.Series(rng.random(rows.height)))
+
+
+def rounded(amount: pl.Expr, unit: int) -> pl.Expr:
+    """A whole number of units, and at least one."""
+    return (amount / unit).round().cast(pl.Int64).clip(1) * unit
+
+
+def sell(
+    rng: np.random.Generator, rows: int, opening: date, closing: date, lines: Sequence[Line] = LINES
+) -> pl.DataFrame:
     """Contracts that have not reached their end at `opening`, issued up to `closing`.
 
     Both dates are a 31 December.
     """
-    line = _pick(rng, rows, [line.share for line in LINES])
+    line = _pick(rng, rows, [line.share for line in lines])
     sold = pl.concat(
-        _sell_line(rng, LINES[index], int(count), opening, closing)
-        for index, count in enumerate(np.bincount(line, minlength=len(LINES)))
+        _sell_line(rng, lines[index], int(count), opening, closing)
+        for index, count in enumerate(np.bincount(line, minlength=len(lines)))
     )
     # A real extract is not sorted by product.
     return sold[np.argsort(rng.random(rows))].with_columns(
@@ -74,15 +100,11 @@ def _sell_line(
             "option": _between(rng, rows, 0, 2),
         }
     )
-    year = pl.col("issue_date").dt.year()
-    generation = pl.max_horizontal(
-        min(GENERATIONS), *(pl.when(year >= first).then(first) for first in GENERATIONS)
-    )
     two = pl.lit(line.lives == 2)
     none = pl.lit(None, pl.Int64)
     columns = {
         "product": pl.lit(line.product),
-        "basis": pl.format(f"{line.family}_{{}}", generation),
+        "basis": basis_on(pl.lit(line.family), pl.col("issue_date")),
         "issue_date": pl.col("issue_date"),
         "birth_date": anniversary(-pl.col("age")) - pl.duration(days="days"),
         "sex": pl.when("woman").then(pl.lit("F")).otherwise(pl.lit("M")),

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pipelines.synthetic.books import numbered
 from pipelines.synthetic.history import extract, live
 from pipelines.synthetic.mortality import LAWS, table_text
-from pipelines.synthetic.sales import sell
+from pipelines.synthetic.sales import numbered, sell
 from pipelines.synthetic.tariff import with_office_premium
 from pipelines.synthetic.texts import render
 
@@ -29,7 +28,7 @@ def sample_files() -> dict[str, str]:
     planted = _choose(history)
     files = {f"tables/{name}.csv": table_text(name) for name in LAWS}
     for name, year in (("run.toml", FIRST.year), ("run-2025.toml", SECOND.year)):
-        files[name] = render("company.toml.j2", year=year, sample=True)
+        files[name] = render("company.toml.j2", year=year, book="sample")
     files["policies-2024.csv"] = _first_year(history, planted).write_csv()
     files["policies-2025.csv"] = _second_year(history, planted).write_csv()
     files["README.md"] = render("README.md.j2", planted=planted)

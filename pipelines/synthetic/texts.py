@@ -4,8 +4,10 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from pipelines.synthetic.balance import BONUS_RATE, FRANCS
 from pipelines.synthetic.catalogue import ENDOWMENT_COSTS, GENERATIONS
 from pipelines.synthetic.mortality import ACCIDENT_FORCE, LAPSE_FORCE
+from pipelines.synthetic.sickness import TRANSITIONS
 
 
 def render(template: str, **values: object) -> str:
@@ -21,5 +23,8 @@ def render(template: str, **values: object) -> str:
         endowment_costs=ENDOWMENT_COSTS,
         accident=ACCIDENT_FORCE,
         lapse=LAPSE_FORCE,
+        transitions=TRANSITIONS,
+        bonus_rate=BONUS_RATE,
+        francs=FRANCS,
         **values,
     )

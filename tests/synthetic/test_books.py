@@ -1,6 +1,7 @@
 import math
 import tomllib
 from datetime import date
+from hashlib import sha256
 
 import numpy as np
 import polars as pl
@@ -8,11 +9,18 @@ import pytest
 
 from pipelines.cli.main import execute
 from pipelines.store.runs import find_run
+from pipelines.store.views import connect
 from pipelines.synthetic import books, mortality
 from pipelines.synthetic.catalogue import LINES
 from schemas.run_file import RunFile
 
-BOOKS = ("mixed", "endowments", "distinct")
+BOOKS = ("mixed", "endowments", "distinct", "histories", "balance", "sickness")
+# Of the files that release 0.1.0 generates for 2,000 policies.
+BASELINES = {
+    "mixed": "cdf063a30c386611",
+    "endowments": "1fd0e9f5dc582cc9",
+    "distinct": "9b1c28271a23ecc2",
+}
 
 
 def generate(folder, rows, *options):
@@ -33,13 +41,17 @@ def large():
 
 @pytest.mark.parametrize("book", BOOKS)
 @pytest.mark.parametrize("rows", [1, 2500])
-def test_a_book_has_exactly_n_policies_in_one_file(tmp_path, monkeypatch, book, rows):
+def test_a_book_has_exactly_n_covers_in_one_file(tmp_path, monkeypatch, book, rows):
     monkeypatch.setattr(books, "PART_ROWS", 1000)
     assert generate(tmp_path, rows, "--book", book) == 0
     assert {path.name for path in tmp_path.iterdir()} == {"run.toml", "policies.csv", "tables"}
     policies = pl.read_csv(tmp_path / "policies.csv", infer_schema=False)
-    assert policies.height == policies["policy_id"].n_unique() == rows
+    key = [name for name in ("policy_id", "cover") if name in policies]
+    assert policies.n_unique(key) == rows
+    altered = policies["altered_on"].count() if book == "histories" else 0
+    assert policies.height == rows + altered
     run = RunFile.model_validate(tomllib.loads((tmp_path / "run.toml").read_text()))
+    assert run.edition == 2
     assert not any((run.sensitivities, run.run_off, run.risk, run.previous_run))
     if book == "distinct":
         assert policies["mortality_factor"].n_unique() == rows
@@ -113,8 +125,34 @@ def test_the_mixed_book_holds_every_product_and_every_event(large):
 
 @pytest.mark.parametrize("book", BOOKS)
 def test_a_book_is_valued_with_no_reject_and_no_warning(tmp_path, book):
-    manifest = valued(tmp_path, 1500, book)
-    assert (manifest.rows_valued, manifest.warnings) == (1500, [])
+    manifest = valued(tmp_path, 600, book)
+    assert (manifest.complete, manifest.warnings) == (True, [])
+
+
+@pytest.mark.parametrize(("book", "digest"), BASELINES.items())
+def test_the_baselines_for_speed_keep_their_policies(tmp_path, book, digest):
+    assert generate(tmp_path, 2000, "--book", book) == 0
+    assert sha256((tmp_path / "policies.csv").read_bytes()).hexdigest().startswith(digest)
+
+
+def test_a_tenth_of_the_covers_are_altered_while_they_run():
+    rows = pl.concat(books.parts(20_000, 5, "histories"))
+    altered = rows.drop_nulls("altered_on")
+    assert altered.height == pytest.approx(2000, rel=0.07)
+    assert (altered["altered_on"] > altered["issue_date"]).all()
+    assert (altered["altered_on"] < altered["exit_date"]).all()
+    assert {"death", "increase-1"} < set(rows["cover"])
+    assert rows["insured_id"].n_unique() < rows["policy_id"].n_unique()
+
+
+def test_moves_follow_the_intensities(tmp_path):
+    valued(tmp_path, 20_000, "sickness")
+    query = "SELECT cause, sum(actual), sum(expected) FROM actual_expected GROUP BY 1"
+    with connect(find_run(tmp_path / "store")) as connection:
+        moves = connection.execute(query).fetchall()
+    assert len(moves) >= 8
+    for cause, actual, expected in moves:
+        assert actual == pytest.approx(expected, abs=4 * math.sqrt(expected)), cause
 
 
 def test_exits_follow_the_bases(tmp_path):
