@@ -46,7 +46,7 @@ class Move:
 
     def integrated(self, lengths: Array) -> Array:
         """By year, the intensity's integral over so much of it."""
-        steady: Array = np.minimum(self._integrated, _CERTAIN) * lengths
+        steady = np.asarray(np.minimum(self._integrated, _CERTAIN) * lengths)
         if not (self._law and self.follows_law):
             return steady
         with np.errstate(all="ignore"):
@@ -67,7 +67,7 @@ class Move:
         k = years.astype(int)[:, None]
         steady = np.minimum(self._integrated[k], _CERTAIN) + 0 * times
         if not (self._law and self.follows_law):
-            return steady
+            return np.asarray(steady)
         with np.errstate(all="ignore"):
             force = self._factor * law_force(self._law, self._ages[k] + times)
             if self.is_death:

@@ -24,7 +24,6 @@ _TABLES = {
     "recovery": Table.from_law(laws.Makeham(0.0, 13.58, 0.95)),
     "quick": Table([0.9, 0.99, 0.5, 0.3], by_policy_year=True, last_rate_repeats=True),
     "slow": Table([0.05] * 131),
-    "sure": Table([0.3, 1.0], by_policy_year=True, last_rate_repeats=True),
 }
 _BY_LAW = {"active>sick": "inception", "sick>active": "recovery", "sick>dead": "ilt"}
 _BY_TABLE = {"active>sick": "slow", "sick>active": "quick", "sick>dead": "steep"}
@@ -41,9 +40,7 @@ SICKNESS = {
         instalment_method="two_term",
     ),
     "tables": Basis(interest=0.0, mortality="open", transitions=_BY_TABLE),
-    "sure": Basis(
-        interest=0.1, mortality="moivre", transitions=_BY_TABLE | {"sick>active": "sure"}
-    ),
+    "finite": Basis(interest=0.1, mortality="moivre", transitions=_BY_TABLE),
     "steady": Basis(
         interest=0.05, mortality="ilt", transitions=_BY_LAW, fractional_ages="constant_force"
     ),
