@@ -34,7 +34,7 @@ ACTIVE, COUNT = pl.col("_active"), pl.col("count")
 # From this many rows on, it pays to keep what few policies need away from the many.
 SPLIT_ROWS = 50_000
 # Each transition has its own figures for every row, so a chain's rows are valued so many at a time.
-CHAIN_ROWS = 120_000
+CHAIN_ROWS = 80_000
 
 _FIGURES = [x.name for x in POLICY_RESULTS if x.name not in ("policy_id", "product", "basis")]
 _RARE = ("reserve_basis", "entry_age_2", "guarantee_term", "paid_up_date", "earlier_terms")
@@ -109,11 +109,19 @@ def value_policies(
 
     return Valued(
         of_policies,
-        named(pl.concat(causes).sort("row", maintain_order=True), CAUSE_RESULTS),
+        named(_by_row(causes), CAUSE_RESULTS),
         named(pl.concat(differences).sort("row"), PREMIUM_DIFFERENCES),
         {name: _check(pl.concat(residuals), name, terms["policy_id"]) for name in _CHECKS},
         ordered["opening_unearned"],
     )
+
+
+def _by_row(parts: list[pl.DataFrame]) -> pl.DataFrame:
+    """The parts' rows, sorted by `row`. This empties the parts, so that none is held twice."""
+    columns = pl.concat(parts).to_dict()
+    parts.clear()
+    order = columns["row"].to_frame().select(pl.arg_sort_by("row", maintain_order=True))[:, 0]
+    return pl.DataFrame(columns.pop(name).rechunk()[order] for name in list(columns))
 
 
 def _check(residuals: pl.DataFrame, name: str, ids: pl.Series) -> CellCheck:
