@@ -140,6 +140,13 @@ def test_premiums_in_advance_take_no_later_alteration_into_account():
     assert found["premiums_in_advance"] == cents(3_791.86)
 
 
+def test_premiums_paid_beyond_the_death_that_ends_a_joint_contract_are_in_advance():
+    terms = {"entry_age_2": 40, "death_date_2": date(2025, 9, 1), "paid_to_date": date(2027, 7, 1)}
+    found = result(TARIFF, **ENDOWMENT | terms)
+    assert found["status"] == "death"
+    assert found["premiums_in_advance"] == pytest.approx(found["gross_premium"])
+
+
 def test_an_extension_keeps_the_reserve_and_lowers_the_premium():
     found = altered(ENDOWMENT, {"term": 25, "altered_on": date(2025, 7, 1)})
     assert (found["current_net_premium"], found["reserve"]) == (cents(1_962.58), cents(44_922.88))

@@ -24,7 +24,10 @@ def premiums_unsettled(
     closing, paid = pl.lit(period.closing), day_before(PAID_TO)
     stopped = pl.min_horizontal(closing, EXIT, "paid_up_date")
     unpaid = rows.with_columns(_since=paid, _until=stopped)
+    # The death that ended the contract goes with its exit.
+    deaths = pl.col(r"^death_date_\d$")
     ahead = rows.with_columns(
+        pl.when((deaths < EXIT) | EXIT.is_null()).then(deaths).name.keep(),
         _known_on=closing,
         _since=pl.min_horizontal(closing, EXIT),
         _until=paid,

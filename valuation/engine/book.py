@@ -34,7 +34,7 @@ ACTIVE, COUNT = pl.col("_active"), pl.col("count")
 # From this many rows on, it pays to keep what few policies need away from the many.
 SPLIT_ROWS = 50_000
 # Each transition has its own figures for every row, so a chain's rows are valued so many at a time.
-CHAIN_ROWS = 80_000
+CHAIN_ROWS = 120_000
 
 _FIGURES = [x.name for x in POLICY_RESULTS if x.name not in ("policy_id", "product", "basis")]
 _RARE = ("reserve_basis", "entry_age_2", "guarantee_term", "paid_up_date", "earlier_terms")
