@@ -159,7 +159,8 @@ def _load_batch(
         faults = pl.concat([batch.faults, _not_yet_told(faults, batch.faults)])
     if history and faults.height:
         faults = history.placed(faults, batch.rows)
-    return write_policies(job, index, policies, faults), checked.warnings
+    draft = history is not None and history.rewrites
+    return write_policies(job, index, policies, faults, draft), checked.warnings
 
 
 def _not_yet_told(faults: pl.DataFrame, unread: pl.DataFrame) -> pl.DataFrame:

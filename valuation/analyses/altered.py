@@ -1,13 +1,12 @@
 """A cover as it stood before its later alterations."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
 
 from schemas.terms import ALTERABLE, TERMS
 from valuation.analyses.keys import filled
-from valuation.frames import given, with_defaults
-from valuation.model.alterations import terms_on
 
 # What a policyholder may alter in mid-term. An age or a sex can only have been corrected.
 CONTRACTUAL = (
@@ -21,34 +20,44 @@ _ENTRY = r'\{(?:[^"{}]|"(?:[^"\\]|\\.)*")*\}'
 _ISO_DATE = r'"altered_on":\s*"([0-9-]{10})"'
 
 
-def as_on(policies: pl.DataFrame, day: date | pl.Expr) -> pl.DataFrame:
-    """The covers without the alterations after each one's day. Text terms may become strings."""
+def as_on(
+    policies: pl.DataFrame, day: date | pl.Expr, names: Sequence[str] = ALTERABLE
+) -> pl.DataFrame:
+    """The covers without the alterations after each one's day, as far as these terms go."""
     if "earlier_terms" not in policies or "altered_on" not in policies:
         return policies
-    rows = policies.with_columns(_day=day, _place=pl.int_range(pl.len()))
-    undone = ((pl.col("_day") < ALTERED_ON) & EARLIER.is_not_null()).fill_null(False)
-    later = rows.filter(undone)
+    rows = policies.with_columns(_day=day).select("_day", ALTERED_ON, EARLIER)
+    later = rows.with_row_index("_place").filter(pl.col("_day") < ALTERED_ON, EARLIER.is_not_null())
     if later.is_empty():
         return policies
-    own = later.select("_day", *(name for name in TERMS if name in later))
-    then = terms_on(with_defaults(own), pl.col("_day"))
-    in_use = then.select(given(name).any() for name in ALTERABLE).row(0, named=True)
-    names = [name for name in ALTERABLE if name in later or in_use[name]]
-    terms = then.select(pl.col(name).cast(TERMS[name].dtype) for name in names)
-    later = later.with_columns(*terms, *_history(later))
-    both = pl.concat([rows.filter(~undone), later], how="diagonal_relaxed")
-    return filled(both.sort("_place").drop("_day", "_place"))
+    then = _history(later)
+    fields = pl.Struct({name: TERMS[name].dtype for name in names})
+    terms = then.select(pl.col("entry").str.json_decode(fields)).unnest("entry")
+    used = [x for x in terms if x.name in policies or x.null_count() < len(x)]
+    nowhere = pl.repeat(None, policies.height, dtype=pl.UInt32, eager=True)
+    place = nowhere.scatter(later["_place"], pl.int_range(later.height, eager=True))
+
+    def rewound(earlier: pl.Series) -> pl.Series:
+        if earlier.name not in policies:
+            return earlier[place]
+        own = policies[earlier.name]
+        return own.zip_with(place.is_null(), earlier.cast(own.dtype)[place])
+
+    return filled(policies.with_columns(map(rewound, [*used, *then.drop("entry")])))
 
 
 def _history(rows: pl.DataFrame) -> pl.DataFrame:
-    """`altered_on` and `earlier_terms` as they were on the `_day`."""
+    """The `entry` in force on the `_day`, with the `altered_on` and `earlier_terms` of then."""
     entries = rows.select("_place", "_day", entry=EARLIER.str.extract_all(_ENTRY)).explode("entry")
     begun = entries.with_columns(altered_on=_date_of(pl.col("entry"))).filter(
         (pl.col("_day") >= ALTERED_ON).fill_null(True) | pl.col("_place").is_first_distinct()
     )
     found = begun.group_by("_place", maintain_order=True).agg(ALTERED_ON.last(), "entry")
-    before = pl.col("entry").list.head(pl.col("entry").list.len() - 1).list.join(",")
-    return found.select(ALTERED_ON, earlier_terms=pl.when(before != "").then("[" + before + "]"))
+    entry = pl.col("entry").list
+    before = entry.head(entry.len() - 1).list.join(",")
+    return found.select(
+        ALTERED_ON, entry.last(), earlier_terms=pl.when(before != "").then("[" + before + "]")
+    )
 
 
 def _date_of(entry: pl.Expr) -> pl.Expr:

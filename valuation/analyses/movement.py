@@ -53,7 +53,7 @@ def tally(
     if "earlier_terms" in policies.columns:
         from valuation.analyses.altered import as_on
 
-        first = as_on(policies, period.opening)
+        first = as_on(policies, period.opening, ("sum_assured", "term", "term_months"))
         altered = pl.col("count") * (policies["sum_assured"] - first["sum_assured"])
     held = [
         first.select(opening=in_force(first, period.opening)).to_series(),

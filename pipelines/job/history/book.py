@@ -18,7 +18,6 @@ from pipelines.job.history.statuses import status_faults
 from pipelines.job.runner import overlapped
 from pipelines.job.staged import ROW, Part, read_policies, read_rejects, write_policies
 from pipelines.readers.policies.extract import Batch, Extract
-from pipelines.store.parts import part_path, scan_parts
 from schemas.history import DEATHS, EXIT
 from schemas.manifest import FigureWarning
 from schemas.terms import FAULT
@@ -47,6 +46,11 @@ class History:
         self._granted = Granted(self._earlier) if self._earlier else None
         self.exits = ExitFile(job) if job.run.exits else None
         self._columns: set[str] = set()
+
+    @property
+    def rewrites(self) -> bool:
+        """Whether `settle` writes every part again; known once a batch is prepared."""
+        return not self._columns.isdisjoint(("cover", "altered_on", "policy_status"))
 
     def prepared(self, batch: Batch) -> Batch:
         """The rows with what other sources say of them; `_exit` names a row of the exits."""
@@ -141,9 +145,8 @@ class History:
 
     def _narrow(self, parts: list[Part], *names: str) -> Iterator[pl.DataFrame]:
         for part in parts:
-            rows = scan_parts([part_path(self._job.folder, "policies", part.index)])
-            wanted = pl.selectors.by_name("policy_id", "cover", *names, require_all=False)
-            yield with_key(rows.select(wanted).collect())
+            wanted = {"policy_id", "cover", *names}
+            yield with_key(as_text(read_policies(self._job, part.index, wanted)))
 
     def _altered_keys(self, parts: list[Part], rejected: pl.DataFrame) -> pl.Series:
         """The covers that may have several rows, in this run or with the previous one."""
@@ -217,7 +220,7 @@ class History:
     ) -> Part:
         """A cover's row of results takes the place of the row whose terms are in force."""
         job, has_riders = self._job, riders is not None and len(riders) > 0
-        if altered.is_empty() and not has_riders and "policy_status" not in self._columns:
+        if altered.is_empty() and not has_riders and not self.rewrites:
             return part
         rows = _numbered(read_policies(job, part.index)).filter(~among(altered))
         found = [read_rejects(job, part.index)]
