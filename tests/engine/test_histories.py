@@ -142,7 +142,7 @@ def test_premiums_in_advance_take_no_later_alteration_into_account():
 
 def test_premiums_paid_beyond_the_death_that_ends_a_joint_contract_are_in_advance():
     terms = {"entry_age_2": 40, "death_date_2": date(2025, 9, 1), "paid_to_date": date(2027, 7, 1)}
-    found = result(TARIFF, **ENDOWMENT | terms)
+    found = result(TARIFF, **ENDOWMENT | terms, sex_2="F")
     assert found["status"] == "death"
     assert found["premiums_in_advance"] == pytest.approx(found["gross_premium"])
 

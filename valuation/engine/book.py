@@ -143,8 +143,8 @@ def _groups(policies: pl.DataFrame, assumptions: Assumptions) -> Iterator[pl.Dat
         alike.setdefault(frozenset(assumptions.bases[name].moves()), []).append(name)
     for names in alike.values():
         if (own := policies["basis"].is_in(names)).sum() >= CHAIN_ROWS // 20:
-            for rows in own.arg_true().to_frame().iter_slices(CHAIN_ROWS):
-                yield policies[rows.to_series()]
+            for places in own.arg_true().to_frame().iter_slices(CHAIN_ROWS):
+                yield policies[places.to_series()]
             policies = policies.filter(~own)
     if policies.is_empty():
         return
