@@ -67,8 +67,8 @@ _RUNS = (
     Column("lifeval_version", "The release that made the run", _TEXT),
     Column("results_digest", "Equal for runs whose policy_results are equal", _TEXT),
     Column("manifest_sha256", "The hash of the run's manifest", _TEXT),
-    Column("result", "The period's result: the booked gain less corrections, changes of basis and "
-           "late claims; empty for a run of 0.1.0 that has a previous_run"),
+    Column("result", "The period's result: the sum of income_statement; empty for a run of 0.1.0 "
+           "that has a previous_run"),
     Column("signed", "Whether this is the booked run of its date", pl.Boolean()),
     Column("signed_by", "Who signed it off", _TEXT),
     Column("signed_at", "When, in UTC", pl.Datetime()),
