@@ -77,6 +77,9 @@ class _Cover:
                 return again, {"q_death": 0.0}, 0.0
             stage = again.course.stages[-1]
             figures = again._closing(stage.cover, stage.state)
+            if (on := stage.cover.tariff.on).basis.transitions:  # a death by way of any state
+                dead = on.states.after_exit("death") or 0
+                figures["q_death"] = on.year.item(again.end.k, stage.state, dead)
             return again, figures, figures["death_benefit"] - figures["next_reserve"]
 
         again, figures, own = stood(whole.row)
@@ -84,7 +87,7 @@ class _Cover:
         at_risk, left = max(own * rate + bonus, 0.0), again.history.exit
         day = min(left.effective if left else day, self.end)
         time = again.end.k, again.end.s, figures["q_death"]
-        self.years.append(_Year(when, day, *time, rate, at_risk, min(bonus, at_risk)))
+        self.years.append(_Year(when, day, *time, rate, at_risk, min(max(bonus, 0.0), at_risk)))
 
     def at_risk(self, other: _Year) -> float:
         """This cover's sum at risk at the moment of another's."""

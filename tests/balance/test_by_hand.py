@@ -142,3 +142,28 @@ def test_a_bonus_sum_between_anniversaries(tmp_path):
     tariff = TARIFF.replace("a = 0.0007, b = 5e-5", "a = 0.0005, b = 3e-5")
     ours = view(run(tmp_path, [{"bonus_sum": 15_000}], tariff=tariff))
     assert ours["booked_reserve"].item() == pytest.approx(58_192.19, abs=0.005)
+
+
+def test_a_death_by_way_of_another_state_is_reinsured_too(tmp_path):
+    """The sick die as the active do, so q is 0.02 however many fall sick."""
+    sick = 'sick = { interest = 0.0, mortality = "flat", transitions."active>sick" = "lives" }\n'
+    treaty = 'reinsurance.s = { kind = "surplus", products = "TERM", retention = 40_000 }\n'
+    policy = TERM | {"basis": "sick", "premium_states": '["active", "sick"]'}
+    ours = run(tmp_path, [policy], treaty, tariff=TARIFF.replace("[products]", sick + "[products]"))
+    row = view(ours, "reinsurance_results").row(0, named=True)
+    assert row["ceded_premiums"] == pytest.approx(0.02 * row["ceded_at_risk"])
+    assert row["ceded_at_risk"] == pytest.approx(60_000, rel=0.01)
+
+
+def test_the_report_of_comparisons_and_unpaid_claims(tmp_path):
+    settings = "compare = { booked_reserve = 'theirs' }\nledger = { premiums = 1 }\n"
+    policies = [
+        PAID | {"theirs": 100_000},
+        PAID | {"policy_id": "P0", "cover": "rider", "theirs": 99_000},
+        PAID | DIES | {"theirs": 0, "paid_date": ""},
+    ]
+    page = (run(tmp_path, policies, settings).folder / "report.html").read_text()
+    assert "2 of 3 figures agree with the other system" in page
+    for text in ("P0 / rider", "Against the ledger", "The largest outstanding claims"):
+        assert text in page
+    assert "<dt>Policies in force</dt><dd><b>1</b>" in page

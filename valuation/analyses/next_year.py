@@ -8,7 +8,7 @@ from valuation.analyses.chain_ahead import ChainAhead, chain_outcomes
 from valuation.analyses.in_force import InForce, YearAhead
 from valuation.engine.solver import Solution
 from valuation.model.chain import Chain
-from valuation.model.states import DEATH, GUARANTEED, State, Transition
+from valuation.model.states import GUARANTEED, State, Transition, is_death
 
 _CLAIMS = pl.Schema(
     {"row": pl.UInt32, "count": pl.Int64}
@@ -38,7 +38,7 @@ def next_year_claims(book: InForce) -> pl.DataFrame:
             amount_at_risk=rows["_unit"] * at_risk,
             outcome=number,
             is_exit=number < len(exits),
-            is_death=number < len(exits) and exits[number].cause == DEATH,
+            is_death=number < len(exits) and is_death(exits[number].cause),
         ).filter(pl.col("probability") > 0)
         for solution, state, rows in book.by_solution(book.priced.filter(living))
         for exits in [2 * _exits(solution, state, rows)]

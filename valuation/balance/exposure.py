@@ -7,21 +7,22 @@ import polars as pl
 
 from schemas.balance import Treaty
 from schemas.errors import InputError
+from schemas.states import DEAD
 from schemas.terms import MAX_LIVES, of_life
 from valuation.assumptions import Assumptions, Period
 from valuation.balance import formulas, held, years
 from valuation.balance.book import Whole
 from valuation.balance.units import unit_rows
-from valuation.engine.accounts import CLAIM_COLUMNS, on_transition, paid_at_end
+from valuation.engine.accounts import CLAIM_COLUMNS, paid_at_end
 from valuation.engine.book import value_policies
 from valuation.engine.conversions import phases_of
 from valuation.engine.lookup import Wanted
 from valuation.engine.pricing import price
-from valuation.frames import computed, only, terms_only, with_defaults
+from valuation.frames import computed, only, terms_only, total, with_defaults
 from valuation.keys import per_distinct
 from valuation.model.dates import contract_months, day_before, months_between
 from valuation.model.events import END, with_exits
-from valuation.model.states import DEATH
+from valuation.model.states import DEATH, is_death
 
 # A cover has a row for its policy year at the opening, for the last one, and for each between.
 OPENING, BETWEEN, LAST = range(3)
@@ -111,7 +112,7 @@ def years_of(
     issued, k = present["issue_date"], spells["k"]
     spells = spells.with_columns(
         at_risk=at_risk,
-        bonus_at_risk=pl.min_horizontal(at_risk, pl.col("rate") * of_bonus),
+        bonus_at_risk=pl.min_horizontal(at_risk, pl.col("rate") * of_bonus.clip(0.0)),
         since=years.months_after(issued, 12 * k),
         day=pl.min_horizontal("left_on", day_before(pl.col("ends"))),
     ).with_columns(until=pl.min_horizontal("last_day", years.year_end(issued, k)))
@@ -165,9 +166,13 @@ def _at_risk(policies: pl.DataFrame, days: pl.DataFrame, assumptions: Assumption
     phases = phases_of(
         with_exits(terms, assumptions, *map(pl.col, ("_before", "_day"))), assumptions
     )
+    chains = [name for name, basis in assumptions.bases.items() if basis.transitions]
+    death, in_chain = pl.lit(DEATH), pl.col("basis").is_in(chains)
+    if chains:
+        death = pl.when(in_chain).then(pl.format(f"{{}}>{DEAD}", "_state")).otherwise(death)
     # As if the policy died at the end of its last phase, on the premium basis.
     phases = phases.head(policies.height).with_columns(
-        _transition=pl.lit(DEATH, pl.Categorical),
+        _transition=death.cast(pl.Categorical),
         _by_value=False,
         exit_amount=pl.lit(None, pl.Float64),
         reserve_basis=pl.lit(None, pl.Categorical),
@@ -175,6 +180,9 @@ def _at_risk(policies: pl.DataFrame, days: pl.DataFrame, assumptions: Assumption
     wanted = Wanted(phases["_end.k"], (*CLAIM_COLUMNS, "q@"))
     priced = price(phases, {"last": wanted}, assumptions)
     year = priced.year("last")
+    # A life that moves between states can die from any of them within the year.
+    ways = sorted(name for name in priced.columns if name.startswith("last.q@"))
+    deaths = [name for name in ways if is_death(name.removeprefix("last.q@"))]
     at_risk = formulas.sum_at_risk(paid_at_end(year), priced.net["last"].later)
     return computed(
         priced.frame.with_columns(END.named(surrender_value=pl.lit(0.0))).select(
@@ -182,7 +190,7 @@ def _at_risk(policies: pl.DataFrame, days: pl.DataFrame, assumptions: Assumption
             left_on="_to",
             s=END("s"),
             length=END("length"),
-            q=on_transition(year, "q"),
+            q=total(pl.col(name) for name in deaths),
             at_risk=only(pl.col("kind") != "annuity", at_risk),
         )
     )
