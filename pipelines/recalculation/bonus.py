@@ -72,8 +72,9 @@ class Whole:
         if rate and policy["currency"] != assumptions.currency:
             self.r0, self.r1 = rate.opening, rate.closing
             self.r = rate.average or 0.5 * rate.opening + 0.5 * rate.closing
-        opened = policy["issue_date"] <= period.opening
-        self.sum, self.account = policy["bonus_sum"], policy["bonus_account"]
+        left = (policy["exit_date"] or date.max) <= period.opening
+        opened = policy["issue_date"] <= period.opening and not left
+        self.sum, self.account = policy["bonus_sum"], 0.0 if left else policy["bonus_account"]
         self.opening_sum, self.opening_account = (
             opened
             * (policy[name] if policy[f"opening_{name}"] is None else policy[f"opening_{name}"])

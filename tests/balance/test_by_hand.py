@@ -23,6 +23,7 @@ PAID = FLAT | {"premium_term": 1}
 TERM = FLAT | {"product": "TERM", "issue_date": "2020-07-01"}
 BONUS = {"bonus_sum": 5000, "profit_sharing": "flat"}
 DIES = {"exit_date": "2025-06-30", "exit_cause": "death"}
+ANNUITY = FLAT | {"product": "ANN", "sum_assured": 100, "guarantee_term": 10, "bonus_account": 50}
 POLICIES = {
     "compound": PAID | BONUS | {"profit_sharing": "rolled"},
     "waits": PAID | {"profit_sharing": "rolled", "issue_date": "2024-02-01"},
@@ -41,6 +42,8 @@ POLICIES = {
     "second": TERM | {"insured_id": "A", "sum_assured": 200_000},
     "claim": TERM | {"sum_assured": 400_000} | DIES,
     "quota": TERM | {"product": "SHARED", "issue_date": "2024-07-01", "premium_frequency": 2},
+    "guarantee": ANNUITY | DIES,
+    "paid_before": ANNUITY | DIES | {"exit_date": "2024-06-30"},
     "francs": PAID | {"currency": "chf", "issue_date": "2025-01-01"},
 }
 
@@ -67,6 +70,8 @@ EXPECTED = {
     "small": {"closing_bonus_account": 300, "surrender_value": 100_300},
     "large": {"closing_bonus_account": 600, "booked_bonus_reserve": 600},
     "earns": {"benefits": 0.03 * 2000 + 0.5 * 2000, "bonus_allocated": 1060},
+    "guarantee": {"benefits": 150, "bonus_reserve": 0, "reserve": 400},
+    "paid_before": {"benefits": 100, "opening_reserve": 500, "reserve": 400},
     "francs": {"premiums": 105_000, "reserve": 110_000, "exchange_difference": 5000},
 }
 CEDED = {

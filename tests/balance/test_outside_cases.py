@@ -20,6 +20,9 @@ def test_every_row_agrees(case, shared, tmp_path):
         assert both[f"{name}_ours"].to_list() == pytest.approx(both[name].to_list(), abs=1e-6)
 
 
+CASH = 'method = "contribution", used_as = "cash"'
+
+
 def published(shared, name):
     cases = json.loads((shared / "cases" / "published-more.json").read_text())
     cases = cases if isinstance(cases, list) else cases["cases"]
@@ -38,8 +41,8 @@ def test_the_mortality_and_interest_parts_of_a_three_factor_dividend(shared, tmp
     case = published(shared, "soa-three-factor-dividend")
     shares = [round(1 - min(0.65 + 0.01 * max(year - 15, 0), 0.99), 2) for year in range(1, 66)]
     schemes = f"""
-    profit_sharing.mortality = {{ method = "contribution", used_as = "cash", risk_share = {shares} }}
-    profit_sharing.interest = {{ method = "contribution", used_as = "cash", interest_rate = 0.0525 }}
+    profit_sharing.mortality = {{ {CASH}, risk_share = {shares} }}
+    profit_sharing.interest = {{ {CASH}, interest_rate = 0.0525 }}
     """
     # The table ends at 99, and the source holds the whole sum for a life that reaches 100.
     terms = {"term": 65, "entry_age": 35, "sum_assured": 1000}
@@ -61,7 +64,7 @@ def test_an_assumed_bonus_is_priced_with_benefit_steps(shared, tmp_path):
         terms | {"benefit_step": 200, "maturity_sum": 14_300},
         terms | {"benefit_growth": 0.04, "maturity_sum": 10_000 * 1.04**20 + 300},
     ]
-    select = 'tables.t.select_by = "entry_age"'
+    select = 'tables.t.select_by = "attained_age"'
     ours = view(run(tmp_path, policies, select, tariff=tariff(shared, "tables/am92.csv", 0.04)))
     assert ours["gross_premium"].to_list() == pytest.approx([483.29447916, 737.05046149])
 

@@ -91,7 +91,7 @@ def test_a_provision_that_is_counted_twice_stops_the_run(tmp_path, monkeypatch):
         add(to, product, currency, booked + unearned, unearned, bonus)
 
     monkeypatch.setattr(statements, "add_reserve", overlapping)
-    with pytest.raises(ControlError, match="(?s)control provisions.*control income_statement"):
+    with pytest.raises(ControlError, match=r"(?s)control provisions.*control income_statement"):
         run(tmp_path, [{"issue_date": "2025-07-01"}])
 
 

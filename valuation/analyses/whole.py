@@ -18,6 +18,7 @@ from valuation.balance import held
 from valuation.balance.units import unit_rows
 from valuation.frames import as_categories, terms_only, with_defaults
 from valuation.keys import per_distinct
+from valuation.model.states import GUARANTEED
 
 _AMOUNTS = ("amount", "amount_at_risk")
 
@@ -76,7 +77,8 @@ class Layers:
 
     def account_reserves(self, book: InForce) -> pl.Series:
         """The accounts of the batch's rows that are in this book."""
-        rows = book.phases["row"].filter(book.phases["row"] < self.terms.height)
+        living = book.phases["_state"] != GUARANTEED  # the death has paid the account
+        rows = book.phases["row"].filter(living & (book.phases["row"] < self.terms.height))
         values = (self.weight * self.accounts)[rows]
         return pl.zeros(self.terms.height, eager=True).scatter(rows, values)
 

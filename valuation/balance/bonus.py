@@ -95,13 +95,16 @@ def _held(terms: pl.DataFrame, period: Period) -> pl.DataFrame:
     months = pl.min_horizontal(years.months_gone(issued, last_day), contract_months())
     start = pl.min_horizontal(years.months_gone(issued, period.opening), months)
     in_force = formulas.years_in_force(months, start)
-    opened = pl.col("issue_date") <= period.opening
+    # An exit has paid the account, even where a guarantee goes on.
+    held = (exit_date > period.opening).fill_null(True)
+    opened = held & (pl.col("issue_date") <= period.opening)
     opening = {
         f"opening_{x}": only(opened, pl.coalesce(f"opening_{x}", x))
         for x in ("bonus_sum", "bonus_account")
     }
     return terms.select(
-        *("profit_sharing", "count", "sum_assured", "bonus_sum", "bonus_account"),
+        *("profit_sharing", "count", "sum_assured", "bonus_sum"),
+        bonus_account=only(held, ACCOUNT),
         months=months,
         years=in_force,
         **opening,
