@@ -27,12 +27,22 @@ def keep_outlook(work: Work, index: int, policies: pl.DataFrame, results: pl.Dat
         return
     found = defaultdict(list)
     whole = run.edition > 1 and has_terms(policies.columns)
-    for start in range(0, policies.height, SLICE_ROWS):
-        own = slice(start, start + SLICE_ROWS)
+    for own in alike_slices(policies):
         for name, frame in (_with_bonuses if whole else _plain)(work, policies[own], results[own]):
-            found[name].append(frame.with_columns(pl.col("^row$") + start))
+            found[name].append(
+                frame.with_columns(row=own[frame["row"]]) if "row" in frame else frame
+            )
     for name, frames in found.items():
         work.keep(name, index, pl.concat(frames, how="diagonal_relaxed"))
+
+
+def alike_slices(policies: pl.DataFrame) -> Iterator[pl.Series]:
+    """The rows in slices by product and age, so that few cells are solved for more than one."""
+    product = pl.col("product").cast(pl.String)
+    names = policies.select(pl.col("product").unique().cast(pl.String).sort()).to_series()
+    order = pl.arg_sort_by(product.cast(pl.Enum(names)), "entry_age", maintain_order=True)
+    for rows in policies.select(order).iter_slices(SLICE_ROWS):
+        yield rows.to_series().sort()
 
 
 def _plain(work: Work, policies: pl.DataFrame, results: pl.DataFrame) -> Iterator[Named]:

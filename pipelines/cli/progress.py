@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     import rich.progress
 
 _LABELS = {
+    "tally_pots": "Adding up the pots",
+    "reinsure": "Ceding",
+    "project_partition": "Projecting",
     "start_prefect": "Starting Prefect (--direct does without it)",
     "fetch_policies": "Fetching the policies from the database",
     "archive_inputs": "Archiving the inputs",

@@ -13,7 +13,6 @@ from schemas.run_file import Sensitivity
 from tests.analyses.forward import ACCIDENT_RATE, SUM, Contract, death_rate
 from tests.engine.books import accepted
 from valuation.analyses import run_off
-from valuation.analyses import stresses as stress
 from valuation.analyses.in_force import InForce
 from valuation.analyses.next_year import next_year_claims
 from valuation.analyses.stresses import stressed_reserves
@@ -183,12 +182,11 @@ def test_gross_premiums_carry_their_loading():
     )
 
 
-def test_each_reserve_is_stressed_from_its_own_basis(monkeypatch):
+def test_each_reserve_is_stressed_from_its_own_basis():
     contract = CONTRACTS["endowment"]
     lives, premium = contract.lives, contract.premium()
     zillmer = {"alpha_sum": 0.03, "zillmer_sum": 0.03, "reserve_method": "zillmer"}
     rows = held(YEAR_END, *(contract.terms() | x for x in ({"reserve_basis": "strong"}, zillmer)))
-    monkeypatch.setattr(stress, "STACKED_ROWS", 7)
     shocks = [Sensitivity(interest_shift=shift) for shift in (0.01, 0, 0.02, -0.01)]
     *_, found = stressed_reserves(rows, shocks)
 

@@ -11,6 +11,7 @@ from valuation.analyses.chain_ahead import ChainAhead
 from valuation.analyses.in_force import Chances, YearAhead
 from valuation.engine.solver import at_level
 from valuation.frames import column, total
+from valuation.keys import distinct
 from valuation.model.dates import Time
 
 # What `YearAhead` must read for this, and which of these the solver keeps only if asked.
@@ -66,6 +67,14 @@ def instalments_after(year: YearAhead, rows: pl.DataFrame, time: Time) -> pl.Dat
     if isinstance(year, ChainAhead):
         shares = {name: time(name) for name in _SHARES.values()}
         return rows.select(*FREQUENCIES.values(), since=since, **shares)
+    shares = (*FREQUENCIES, *_SHARES.values(), "length")
+    timing = rows.select(*FREQUENCIES.values(), *map(time, shares), since=since, v=year.own["v"])
+    number, unique = distinct(timing)
+    return _weights(unique, time, lives)[number]
+
+
+def _weights(rows: pl.DataFrame, time: Time, lives: int) -> pl.DataFrame:
+    since = rows["since"]
     weights, nodes, months = {"since": since.to_numpy()}, range(lives + 1), np.arange(12)
 
     def upright(values: pl.Series) -> NDArray[np.float64]:
@@ -81,7 +90,7 @@ def instalments_after(year: YearAhead, rows: pl.DataFrame, time: Time) -> pl.Dat
         to_come = (12 * due * whole < months + 0.5) & (months + 0.5 < 12 * whole)
         to_come &= frequency * months % 12 == 0
         x = to_come * lives * (dates - upright(since)) / np.maximum(1 - upright(since), 1e-9)
-        v = upright(year.own["v"]) ** dates
+        v = upright(rows["v"]) ** dates
         for node in nodes:
             basis = ((x - other) / (node - other) for other in nodes if other != node)
             weight = math.prod(basis, start=to_come / (frequency * whole))

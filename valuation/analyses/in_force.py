@@ -8,12 +8,12 @@ import polars as pl
 
 from valuation.assumptions import Assumptions, Period
 from valuation.engine.cells import cells_of, chunks
-from valuation.engine.conversions import phases_of
+from valuation.engine.conversions import phases_of, priced_at_end
 from valuation.engine.lookup import Wanted
-from valuation.engine.pricing import Priced, price
+from valuation.engine.pricing import price
 from valuation.engine.reserves import with_reserves
 from valuation.engine.solver import Solution, at_level, solve
-from valuation.frames import computed, ratio, terms_only, total, with_defaults
+from valuation.frames import Columns, computed, ratio, terms_only, total, with_defaults
 from valuation.keys import distinct
 from valuation.model.events import END, dates_of, with_exits
 from valuation.model.probabilities import claim_factor, on_arrival, q
@@ -26,8 +26,11 @@ Chances = dict[str, pl.Series]
 _PRICED = (
     *("row", "product", "count", "issue_date", "premium_frequency", "annuity_frequency", "_state"),
     *("term", "term_months", "premium_term", "premium_term_months"),
+    *("reserve_floor", "gamma_timing"),
     *("_unit", "_size", "_paying", "_loading", "_gross_level", r"^_end\..*$"),
 )
+# The multiples of the payments that the booked reserve adds to the net one.
+MULTIPLES = Columns("_multiple")
 _ALWAYS_READ = r"leave\..|months|deferment|k|level|paying|q_exit|surrender_share|reserve_next|.*@.*"
 
 
@@ -46,7 +49,10 @@ class InForce:
         if self.phases.is_empty():
             return self.in_batch(pl.DataFrame(schema=["row", "reserve", "booked_reserve"]))
         priced = price(self.phases, {"last": Wanted(self.phases["_end.k"], ())}, self.assumptions)
-        return self.in_batch(reserves_of(priced, END("net")))
+        count = pl.col("count")
+        figures = {"reserve": count * END("net"), "booked_reserve": count * END("booked")}
+        frame = with_reserves(priced.frame, priced, "last", END)
+        return self.in_batch(frame.select("row", **figures).collect())
 
     def in_batch(self, figures: pl.DataFrame) -> pl.DataFrame:
         """These figures at their `row` of the batch, with 0 in the other rows."""
@@ -56,34 +62,30 @@ class InForce:
             for column in figures.drop("row").cast(pl.Float64)
         )
 
-    @property
+    @cached_property
     def priced(self) -> pl.DataFrame:
         """What scales each policy's figures per unit, its time, and the number of its `cell`."""
-        return self._with_cells[0]
+        priced, frame = priced_at_end(self.phases, self.assumptions)
+        multiples = MULTIPLES.named(**priced.methods.booked)
+        rows = computed(frame.select(*_PRICED, *multiples, level="issue.level"))
+        return rows.with_columns(pl.col("product").cast(pl.String), cell=self.cells[0])
+
+    @cached_property
+    def cells(self) -> tuple[pl.Series, pl.DataFrame]:
+        """Each policy's number among the cells, and those cells."""
+        return distinct(cells_of(self.phases, self.assumptions))
 
     def by_solution(
         self, rows: pl.DataFrame, wanted: Collection[str] = ()
     ) -> Iterator[tuple[Solution, State, pl.DataFrame]]:
         """Each solved chunk with its rows of one `_state`; `cell` becomes the chunk's number."""
-        for model, chunk in chunks(self._with_cells[1], self.assumptions):
+        for model, chunk in chunks(self.cells[1], self.assumptions):
             solution = solve(model, chunk, self.assumptions, wanted)
             places = chunk.select("cell").with_row_index("_place")
             own = rows.join(places, on="cell", maintain_order="left").drop("cell")
             for state in model.states.all:
                 if (there := own.filter(_state=state.name)).height:
                     yield solution, state, there.rename({"_place": "cell"})
-
-    @cached_property
-    def _with_cells(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        number, cells = distinct(cells_of(self.phases, self.assumptions))
-        priced = computed(price(self.phases, {}, self.assumptions).frame.select(_PRICED))
-        return priced.with_columns(pl.col("product").cast(pl.String), cell=number), cells
-
-
-def reserves_of(priced: Priced, net: pl.Expr) -> pl.DataFrame:
-    """`row`, `reserve` and `booked_reserve` at the phases' end, given one policy's net reserve."""
-    frame, count = with_reserves(priced.frame, priced, "last", END), pl.col("count")
-    return frame.select("row", reserve=count * net, booked_reserve=count * END("booked")).collect()
 
 
 class YearAhead:

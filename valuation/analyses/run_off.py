@@ -7,6 +7,7 @@ What is still to come on 31 December goes to the next calendar year, and the res
 from collections.abc import Iterator
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from schemas.analyses import VIEWS
@@ -69,14 +70,27 @@ def run_off(book: InForce) -> pl.DataFrame:
     )
     cohorts = _with_year_end(cohorts, END("k"))
     parts = [
-        sum_by(rows, ["product", "year"])
+        _by_product_and_year(rows)
         for solution, state, own in book.by_solution(cohorts, cash.WANTED)
         for piece in _pieces(own, solution)
         for rows in _project(solution, state, piece, book.day)
     ]
     sums = sum_by(pl.concat(parts, how="diagonal").fill_null(0), ["product", "year"])
     sums = sums.filter(pl.any_horizontal(pl.exclude("product", "year") != 0))
-    return sums.with_columns(products.gather(sums["product"])).select(_VIEW.names())
+    named = sums.with_columns(products.gather(sums["product"]), pl.col("year").cast(pl.Int32))
+    return named.select(_VIEW.names())
+
+
+def _by_product_and_year(rows: pl.DataFrame) -> pl.DataFrame:
+    """As `sum_by`, for millions of rows and few keys. It adds in the order of the rows."""
+    if rows.is_empty():
+        return rows.cast({"product": pl.Int64, "year": pl.Int64})
+    product, year = (rows[name].to_numpy().astype(np.intp) for name in ("product", "year"))
+    first, years = year.min(), np.ptp(year) + 1
+    place = product * years + (year - first)
+    sums = {x.name: np.bincount(place, x.to_numpy()) for x in rows.drop("product", "year")}
+    products, later = np.divmod(np.arange(place.max() + 1), years)
+    return pl.DataFrame({"product": products, "year": first + later, **sums})
 
 
 def _with_year_end(rows: pl.DataFrame, k: pl.Expr) -> pl.DataFrame:

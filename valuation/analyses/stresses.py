@@ -1,6 +1,6 @@
 """Reserves under other interest or mortality, with premiums and surrender values held fixed.
 
-A stressed basis serves as a reserving basis, which leaves the tariff as it is.
+A stress solves the cells already found once more, and reads one policy year of each.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,14 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.run_file import Sensitivity
-from valuation.analyses.in_force import InForce, reserves_of
+from valuation.analyses.in_force import MULTIPLES, InForce
 from valuation.assumptions import Assumptions
-from valuation.engine.lookup import Wanted
-from valuation.engine.pricing import price
-from valuation.engine.reserve_year import ReserveYear
+from valuation.engine.lookup import Wanted, look_up_numbered
+from valuation.engine.reserve_year import ReserveYear, columns_read
+from valuation.engine.reserves import floored
+from valuation.frames import Columns
+from valuation.keys import distinct
 from valuation.model.events import END
-
-# Shocks are valued together up to this many rows, so that they share the tariff's cells.
-STACKED_ROWS = 250_000
 
 
 def stressed_reserves(book: InForce, shocks: Sequence[Sensitivity]) -> Iterator[pl.DataFrame]:
@@ -30,40 +29,49 @@ def stressed_reserves(book: InForce, shocks: Sequence[Sensitivity]) -> Iterator[
         yield from (book.reserves() for _ in shocks)
         return
     apart = held["reserve_basis"].is_not_null().arg_true()
-    rows = held.with_columns(pl.coalesce("reserve_basis", "basis"))
-    rows = pl.concat([rows, held[apart].with_columns(reserve_basis="basis")])
-    together = max(1, STACKED_ROWS // rows.height)
-    for first in range(0, len(shocks), together):
-        stacked = _reserves(rows, book.assumptions, shocks[first : first + together])
-        for found in stacked.iter_slices(rows.height):
-            own, on_tariff = found.head(held.height), found.slice(held.height)
-            net = own["reserve"].clone().scatter(apart, on_tariff["reserve"])
-            yield book.in_batch(own.with_columns(net))
+    rows = book.priced.with_columns(held.select(valued_on=pl.coalesce("reserve_basis", "basis")))
+    rows = pl.concat([rows, rows[apart].with_columns(valued_on=held["basis"][apart])], rechunk=True)
+    number, unique = distinct(rows.select("cell", "valued_on", "level"))
+    # Every basis gets a prefix, so that no two names can clash.
+    cells = (
+        book.cells[1][unique["cell"]]
+        .with_columns(unique.drop("cell"))
+        .with_columns(_renamed("basis", "tariff"), _renamed("valued_on", "stressed"))
+    )
+    prefix = f"{MULTIPLES.prefix}."
+    payments = [name.removeprefix(prefix) for name in rows.columns if name.startswith(prefix)]
+    wanted = {"last": Wanted(rows["_end.k"], columns_read(payments))}
+    for shock in shocks:
+        stressed = _stressed(book.assumptions, shock)
+        figures = look_up_numbered(number, cells, rows["_state"], wanted, stressed)
+        year, count = Columns("last", figures.columns), pl.col("count")
+        net = ReserveYear.net(year)
+        method = net.plus(year, {name: MULTIPLES(name) for name in payments})
+        found = (
+            rows.hstack(figures)
+            .lazy()
+            .with_columns(_method=method.at(END))
+            .select(
+                "row",
+                reserve=count * net.at(END),
+                booked_reserve=count * floored(pl.col("_method"), END),
+            )
+            .collect()
+        )
+        own, on_tariff = found.head(held.height), found.slice(held.height)
+        yield book.in_batch(own.with_columns(own["reserve"].scatter(apart, on_tariff["reserve"])))
 
 
-def _reserves(
-    rows: pl.DataFrame, assumptions: Assumptions, shocks: Sequence[Sensitivity]
-) -> pl.DataFrame:
-    """The rows once for each shock. Every basis gets a prefix, so that no two names can clash."""
+def _renamed(column: str, prefix: str) -> pl.Expr:
+    return (f"{prefix}:" + pl.col(column).cast(pl.String)).cast(pl.Categorical).alias(column)
+
+
+def _stressed(assumptions: Assumptions, shock: Sensitivity) -> Assumptions:
     bases = {}
     for name, basis in assumptions.bases.items():
-        bases[f"tariff:{name}"] = basis
-        for number, shock in enumerate(shocks):
-            update = {
-                "interest": basis.interest + shock.interest_shift,
-                "mortality_factor": basis.mortality_factor * shock.mortality_factor,
-            }
-            bases[f"{number}:{name}"] = basis.model_copy(update=update)
-
-    def renamed(column: str, prefix: object) -> pl.Expr:
-        names = f"{prefix}:" + pl.col(column).cast(pl.String)
-        return names.cast(rows.schema[column]).alias(column)
-
-    rows = rows.with_columns(renamed("basis", "tariff"))
-    stacked = pl.concat(
-        rows.with_columns(renamed("reserve_basis", number)) for number in range(len(shocks))
-    )
-    priced = price(
-        stacked, {"last": Wanted(stacked["_end.k"], ())}, replace(assumptions, bases=bases)
-    )
-    return reserves_of(priced, ReserveYear.net(priced.booked_year("last")).at(END))
+        update = {
+            "interest": basis.interest + shock.interest_shift,
+            "mortality_factor": basis.mortality_factor * shock.mortality_factor,
+        }
+        bases |= {f"tariff:{name}": basis, f"stressed:{name}": basis.model_copy(update=update)}
+    return replace(assumptions, bases=bases)

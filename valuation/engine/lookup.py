@@ -30,7 +30,17 @@ def look_up(
 
     A figure that none of them has is left out.
     """
-    number, unique = distinct(cells)
+    return look_up_numbered(*distinct(cells), state, wanted, assumptions)
+
+
+def look_up_numbered(
+    number: pl.Series,
+    unique: pl.DataFrame,
+    state: pl.Series,
+    wanted: Mapping[str, Wanted],
+    assumptions: Assumptions,
+) -> pl.DataFrame:
+    """The same for rows whose `number` among the `unique` cells is known."""
     names = {_source(name)[0] for year in wanted.values() for name in year.columns}
     groups = list(chunks(unique, assumptions))
     solved = pl.concat(

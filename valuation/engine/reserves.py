@@ -28,10 +28,14 @@ def with_reserves(frame: pl.LazyFrame, priced: Priced, year: str, time: Time) ->
         stays = pl.col("_exit").is_null() if time is END else time("begun") > 0
         value = pl.coalesce(pl.when(side & stays).then(given), value)
     frame = frame.with_columns(time.named(method=method, surrender_value=value))
+    return frame.with_columns(time.named(booked=floored(time("method"), time)))
+
+
+def floored(reserve: pl.Expr, time: Time) -> pl.Expr:
+    """What is booked of a method's reserve."""
     floor = pl.col("reserve_floor")
     by_value = pl.when(floor == "surrender_value").then(time("surrender_value"))
-    least = by_value.when(floor == "zero").then(0.0)
-    return frame.with_columns(time.named(booked=formulas.floored_reserve(time("method"), least)))
+    return formulas.floored_reserve(reserve, by_value.when(floor == "zero").then(0.0))
 
 
 def method_reserves(priced: Priced, year: str, time: Time) -> dict[str, pl.Expr]:

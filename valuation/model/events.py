@@ -90,27 +90,34 @@ def with_exits(
     keys = policies.select("basis", "exit_cause", "benefit_by_cause")
     found = {"_insured": pl.Boolean, "_by_value": pl.Boolean, "_exit_to": pl.Categorical}
     causes = per_distinct(keys, cause, found)
-    frame = policies.hstack(causes).lazy().with_columns(_opening=opening, _closing=closing)
-    left, day, guaranteed = pl.col("_exit"), _NO_DATE, pl.lit(False)
-    guarantee_ends = pl.col("deferment") + pl.col("guarantee_term")
-    if uses(policies, "exit_date"):
-        paying = (pl.col("paid_up_date") >= EXIT).fill_null(True)
-        stops = paying & pl.col("exit_cause").is_in([SURRENDER, "lapse"])
-        day = _happened(EXIT, _before_premium(EXIT, stops), contract_months())
-    if uses(policies, "guarantee_term"):
-        months = months_between(ISSUE, left)
-        within = (months >= 12 * pl.col("deferment")) & (months < 12 * guarantee_ends)
-        goes_on = within & pl.col("_insured") & ~pl.col("_by_value") & ~commutes(months)
-        guaranteed = goes_on.fill_null(False)
+    frame = policies.hstack(causes).with_columns(_opening=opening, _closing=closing)
+    frame = frame.with_columns(_exit=_NO_DATE, _guaranteed_on=_NO_DATE)
+    # Few policies have an exit, and dates are slow.
+    if len(rows := policies["exit_date"].is_not_null().arg_true()):
+        index = rows.clear(frame.height).scatter(rows, pl.int_range(len(rows), eager=True))
+        frame = frame.with_columns(_exit_days(frame[rows])[index])
+    guarantee_ends = 12 * (pl.col("deferment") + pl.col("guarantee_term"))
+    length = pl.when(pl.col("_guaranteed_on").is_null()).then(contract_months())
     over = (months_between(ISSUE, opening) >= pl.col("_length")).fill_null(False)
-    return (
-        frame.with_columns(_exit=day)
-        .with_columns(
-            _guaranteed_on=pl.when(guaranteed).then(left),
-            _exit=pl.when(~guaranteed).then(left),
-            _length=pl.when(guaranteed).then(12 * guarantee_ends).otherwise(contract_months()),
-        )
-        .with_columns(_active=(closing >= ISSUE) & ~over & (left.is_null() | (opening < EXIT)))
+    gone = pl.col("_exit").is_not_null() & (opening >= EXIT)
+    frame = frame.with_columns(_length=length.otherwise(guarantee_ends))
+    return frame.lazy().with_columns(_active=(closing >= ISSUE) & ~over & ~gone)
+
+
+def _exit_days(leavers: pl.DataFrame) -> pl.DataFrame:
+    paying = (pl.col("paid_up_date") >= EXIT).fill_null(True)
+    stops = paying & pl.col("exit_cause").is_in([SURRENDER, "lapse"])
+    leavers = leavers.with_columns(
+        _exit=_happened(EXIT, _before_premium(EXIT, stops), contract_months())
+    )
+    left, begins = pl.col("_exit"), 12 * pl.col("deferment")
+    months = months_between(ISSUE, left)
+    within = (months >= begins) & (months < begins + 12 * pl.col("guarantee_term"))
+    goes_on = (within & pl.col("_insured") & ~pl.col("_by_value") & ~commutes(months)).fill_null(
+        False
+    )
+    return leavers.select(
+        _exit=pl.when(~goes_on).then(left), _guaranteed_on=pl.when(goes_on).then(left)
     )
 
 
