@@ -27,7 +27,8 @@ def store_curves(work: Work, locate: Callable[[str], Path]) -> Noticed:
     """Reads the curves, and stores them as they were read."""
     from pipelines.readers.curves.load import load_curve
 
-    curves, variants, faults, noticed = {}, {}, [], Noticed([], {})
+    variants: dict[str, Curve] = {}
+    curves, faults, noticed = {}, [], Noticed([], {})
     for name, source in work.run.curves.items():
         try:
             read = load_curve(source, locate)

@@ -110,8 +110,8 @@ def _provisions(
         net_best_estimate=pl.col("best_estimate") - pl.col("recoverables"),
         technical_provisions=pl.col("best_estimate") + pl.col("risk_margin"),
     )
-    rows = lines.unpivot(list(_CODES), index=LINE, variable_name="item", value_name="amount")
-    return rows.with_columns(code=pl.col("item").replace_strict(_CODES)).sort(LINE, "code")
+    items = lines.unpivot(list(_CODES), index=LINE, variable_name="item", value_name="amount")
+    return items.with_columns(code=pl.col("item").replace_strict(_CODES)).sort(LINE, "code")
 
 
 def _write_shocked(work: Work, plan: Plan, curves: StoredCurves, flows: pl.DataFrame) -> None:

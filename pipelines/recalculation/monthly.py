@@ -68,10 +68,8 @@ class Monthly:
     def instalments(self, payment: Payment) -> Array:
         """[row, i]."""
         dates = self._dates(payment)
-        return (
-            payment.amounts[self.k]
-            * (dates[self.k, self.j % 12] / dates.sum(axis=1)[self.k])[:, None]
-        )
+        share: Array = dates[self.k, self.j % 12] / dates.sum(axis=1)[self.k]
+        return payment.amounts[self.k] * share[:, None]
 
     def reserves(self, reserve: Reserve) -> Array:
         """[row, i] at each month's end; nothing past the end of the reserve's own table."""

@@ -138,5 +138,5 @@ def _project(amounts: Amounts, covers: pl.DataFrame, plan: Plan, found: Projecte
     for variant, each in enumerate(sums):
         flows = each.frame()
         group = pl.Series(numbers[flows["group"].to_numpy()], dtype=pl.Int64)
-        found.flows.append(flows.with_columns(group=group, variant=np.int32(variant)))
+        found.flows.append(flows.with_columns(group=group, variant=pl.lit(variant, pl.Int32)))
     found.losses.append(losses.frame().rename({"group": "line"}))

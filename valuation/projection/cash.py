@@ -50,7 +50,7 @@ class Policy:
         )
         if yearly is None or not self.block.uses("fee"):
             return yearly
-        return yearly + (yearly > 0) * months["fee"] * months.premiums_in_term()
+        return np.asarray(yearly + (yearly > 0) * months["fee"] * months.premiums_in_term())
 
     def cash(self, chances: list[Chance], commission: Floats) -> Iterator[Cash]:
         """Every payment but that at the end, before reinsurance. `chances` are those from here."""
@@ -91,7 +91,7 @@ class Policy:
             each = formulas.surrender_value(
                 months.bonus_reserve(self.state, months.amounts.bonus), months.charge
             )
-            values |= self._bonuses("surrenders", each, months.t, months.t + 1.0)
+            values |= self._bonuses("surrenders", each, months.t, (months.t + 1).astype(float))
         return values
 
     def booked_reserves(self, t: Whole) -> dict[str, Floats]:
@@ -102,7 +102,7 @@ class Policy:
         values = {"maturities": months.booked_reserve(self.state, value)}
         if self.block.uses("has_bonus"):
             each = months.bonus_reserve(self.state, months.amounts.booked_bonus)
-            values |= self._bonuses("maturities", each, t, months.t + 1.0)
+            values |= self._bonuses("maturities", each, t, (months.t + 1).astype(float))
         return values
 
     def final(self) -> dict[str, Floats]:

@@ -85,8 +85,8 @@ class Treaties:
             factor, lasts = cells["mortality_factor"][years.cell].to_numpy(), np.ones(years.height)
             for life in sorted(policy.states.lives):
                 insured = insured_of(cells, "rates_on", life)
-                q = yearly_rates(insured, self.plan.assumptions, treaty_cause(treaty), years)
-                lasts *= 1 - np.minimum(q.fill_nan(0.0).to_numpy() * factor, 1.0)
+                own = yearly_rates(insured, self.plan.assumptions, treaty_cause(treaty), years)
+                lasts *= 1 - np.minimum(own.fill_nan(0.0).to_numpy() * factor, 1.0)
             self._rates[treaty] = 1 - lasts
         return self._rates[treaty][months.row]
 

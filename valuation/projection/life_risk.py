@@ -63,9 +63,9 @@ class Outlook:
     def _expense_loss(self, sizes: Solvency) -> Floats:
         flows, inflation = self.flows, self.plan.settings.expense_inflation
         faster = (1 + inflation + sizes.expense_inflation) / (1 + inflation) - 1
-        growing = [_column(flows, f"expenses@{timing}") for timing in (START, EXIT)]
+        due, on_exit = (_column(flows, f"expenses@{timing}") for timing in (START, EXIT))
         on_premiums = _column(flows, f"premium_expenses@{START}") + flow(flows, "commissions")
-        base, stressed = (self._later(flows, *growing, growth=rate) for rate in (0.0, faster))
+        base, stressed = (self._later(flows, due, on_exit, rate) for rate in (0.0, faster))
         fixed = self._later(flows, on_premiums, pl.lit(0.0))
         return (1 + sizes.expense) * stressed - base + sizes.expense * fixed
 
@@ -107,7 +107,8 @@ def operational(
     """
     before = np.append(math.inf if earned_before is None else earned_before, earned[:-1])
     on_premiums = 0.04 * earned + 0.04 * (earned - 1.2 * before).clip(0)
-    return np.minimum(0.3 * life, np.maximum(on_premiums, 0.0045 * best_estimate.clip(0)))
+    basic: Floats = np.maximum(on_premiums, 0.0045 * best_estimate.clip(0))
+    return np.minimum(0.3 * life, basic)
 
 
 def risk_margin(capital: Floats, regime: Regime, basic: Curve) -> float:

@@ -79,10 +79,9 @@ class Months:
         """The `instalment` of each month, or the share `due` by then, of a premium or annuity."""
         table = _SHAPES[kind]
         if self.month is not MONTHS:
-            picked: Floats = table[self.month, self._dates(of)]
-            return picked
+            return np.asarray(table[self.month, self._dates(of)])
         if self.amounts.model.conventions.by_month:
-            return table.take(self._dates(of), axis=1)
+            return np.asarray(table.take(self._dates(of), axis=1))
         if (kind, of) not in self.block.shapes:
             every = 13 * self.block.covers[f"{of}_frequency"] + 12
             self.block.shapes[kind, of] = table.take(every, axis=1)

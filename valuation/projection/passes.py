@@ -201,8 +201,8 @@ class Passes:
         """
         covers, size, going_on = self.covers, self.sizes[step], self.sizes[step + 1]
         lives = {state: np.zeros((13, size)) for state in chances}
-        for state, own in lives.items():
-            own[0] = alive[state][:size]
+        for state, own_lives in lives.items():
+            own_lives[0] = alive[state][:size]
         for month in range(12):
             for state, own in chances.items():
                 for (kind, target), chance in own.items():
@@ -213,11 +213,11 @@ class Passes:
                 own_lives[month + 1, starts] = (
                     covers["weight"][starts] * covers[f"in {state}"][starts]
                 )
-        ending, month = np.arange(going_on, size), covers["month"][:size]
+        ending, today = np.arange(going_on, size), covers["month"][:size]
         last, in_force = self.last_month[ending], {}
         for state, own_lives in lives.items():
-            in_force[state] = own_lives[month + 1, np.arange(size)]
-            in_force[state][ending] *= month[ending] <= last
+            in_force[state] = own_lives[today + 1, np.arange(size)]
+            in_force[state][ending] *= today[ending] <= last
             left[state][ending] = own_lives[last + 1, ending]
             own_lives[:12, going_on:] *= last >= MONTHS
             alive[state] = own_lives[12]
