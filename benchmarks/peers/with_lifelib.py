@@ -29,7 +29,9 @@ if len(sys.argv) == 2:
     projection.premium_table.rename("rate").to_csv(folder / "premium_rates.csv")
     terms = [month / 12 for month in range(1, MONTHS + 1)]
     factors = [(1 + projection.disc_rate_ann[int(term)]) ** -term for term in terms]
-    pd.DataFrame({"term": terms, "discount_factor": factors}).to_csv(folder / "curve.csv", index=False)
+    pd.DataFrame({"term": terms, "discount_factor": factors}).to_csv(
+        folder / "curve.csv", index=False
+    )
 else:
     results = []
     for batch in pd.read_csv(folder / "policies.csv", index_col="policy_id", chunksize=BATCH_ROWS):

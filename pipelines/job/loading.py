@@ -157,6 +157,10 @@ def _load_batch(
     if batch.faults.height:
         policies = policies.join(batch.faults, on=ROW, how="anti", maintain_order="left")
         faults = pl.concat([batch.faults, _not_yet_told(faults, batch.faults)])
+    if job.run.best_estimate:
+        from pipelines.projection.steps import require_experience
+
+        require_experience(job.work(), policies)
     if history and faults.height:
         faults = history.placed(faults, batch.rows)
     draft = history is not None and history.rewrites

@@ -6,6 +6,7 @@ from schemas.errors import InputError, suggestion
 from schemas.projection_views import PROJECTION_VIEWS
 from schemas.run_file import RunFile
 from schemas.terms import ORIGIN, TERMS
+from valuation.analyses.keys import is_main
 from valuation.assumptions import Assumptions
 from valuation.balance.held import currencies, rates
 from valuation.frames import only, ratio
@@ -59,7 +60,7 @@ def given_of(
     places = {currency: place for place, currency in enumerate(plan.curves)}
     scale = pl.lit(results["count"] * rate)
     given = policies.with_columns(
-        _main=pl.col("main_cover") if "main_cover" in policies else pl.lit(True),
+        _main=is_main(policies, assumptions.edition),
         _value=only(scale > 0, ratio(pl.lit(results["surrender_value"]), scale)),
     ).select(
         main="_main",

@@ -15,15 +15,29 @@ from pipelines.store.parts import staged_parts
 from schemas.errors import InputError
 from schemas.projection_views import FLOWS
 from schemas.run_file import RunFile
+from valuation.analyses.in_force import InForce
 from valuation.analyses.sums import sum_by
 from valuation.assumptions import Assumptions
 from valuation.projection.book import project, summed
 from valuation.projection.plan import Plan
+from valuation.projection.refusals import with_expected_bases
 
 # The projection needs more memory for a policy than its valuation does.
 SLICE_ROWS = 250_000
 
 _SUMMED = ("booked_reserve", "gross_premiums", "claims_outstanding")
+
+
+def require_experience(work: Work, policies: pl.DataFrame) -> None:
+    """As the policies are read, so that `check` finds it too: each in force must have one."""
+    run, named = work.run, pl.col("experience").cast(pl.String).is_in(list(work.run.experience))
+    doubtful = policies.filter(~named.fill_null(False)) if "experience" in policies else policies
+    if doubtful.height and run.best_estimate:
+        phases = InForce(doubtful, work.assumptions, run.valuation_date).phases
+        if phases.height:
+            with_expected_bases(
+                phases, Plan(work.assumptions, run.experience, run.best_estimate, {})
+            )
 
 
 def project_partition(

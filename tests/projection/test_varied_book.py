@@ -9,7 +9,7 @@ import pytest
 
 from pipelines.cli.main import execute
 from pipelines.job.errors import ControlError
-from tests.projection.books import CURVE, POLICIES, VARIED, run_book, view
+from tests.projection.books import CURVE, POLICIES, VARIED, run_book, view, write_book
 from valuation.projection import book, formulas
 from valuation.projection.curve import Curve
 
@@ -86,3 +86,10 @@ def test_each_control_notices_its_own_fault(tmp_path, monkeypatch):
         run(tmp_path, POLICIES[:1])
     for name in ("future_gains", "best_estimate_passes", "best_estimate_recalculation"):
         assert f"control {name} failed" in str(stopped.value)
+
+
+def test_check_finds_a_product_without_experience(tmp_path, capsys):
+    (tmp_path / "curve.csv").write_text(CURVE)
+    path = write_book(tmp_path, VARIED.replace('experience = "usual"', "", 1), POLICIES[:1])
+    assert execute(["check", str(path)]) == 2
+    assert 'product "P" has no experience basis' in capsys.readouterr().err

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from schemas.projection_views import FLOWS
@@ -22,13 +21,14 @@ from valuation.projection.ceded import Treaties
 from valuation.projection.chances import Rates
 from valuation.projection.covers import covers_of
 from valuation.projection.months import Block
-from valuation.projection.passes import Passes, Prices
+from valuation.projection.passes import Passes
 from valuation.projection.plan import BASE, Plan, life_stresses
+from valuation.projection.prices import Prices
 from valuation.projection.refusals import require_curves, require_rates, with_expected_bases
 from valuation.projection.tallies import MonthlySums
 
 # Covers in a block: enough to hide numpy's overhead, and few enough to stay in the cache.
-BLOCK_ROWS = 3000
+BLOCK_ROWS = 6000
 
 _OUTGO = [name for name in FLOWS if name not in ("premiums", "reinsurance")]
 

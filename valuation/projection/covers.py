@@ -46,7 +46,9 @@ def covers_of(
     )
     cells = cells_of(phases, plan.assumptions).with_columns(*phases.select(_OF_A_CELL), *names)
     number, cells = distinct(cells)
-    priced = price(phases, {"last": Wanted(phases["_end.k"], GROSS_COLUMNS)}, book.assumptions)
+    # Only the premiums are read here, and they owe nothing to the reserving basis.
+    on_tariff = phases.with_columns(reserve_basis=pl.lit(None, pl.Categorical))
+    priced = price(on_tariff, {"last": Wanted(phases["_end.k"], GROSS_COLUMNS)}, book.assumptions)
     own = given[phases["row"]].hstack(_settings(phases, plan))
     frame = pl.concat(
         [priced.frame, own.select(pl.all().name.prefix("_own ")).lazy()], how="horizontal"

@@ -19,28 +19,11 @@ from valuation.projection.ceded import SHARED, Treaties, by_year
 from valuation.projection.chances import Chance, Chances, Rates
 from valuation.projection.curve import Floats
 from valuation.projection.months import MONTHS, Block, Months
-from valuation.projection.plan import Plan, Stress
+from valuation.projection.plan import Stress
+from valuation.projection.prices import Prices
 from valuation.projection.tallies import EXIT, NET_SIGNS, START, MonthlySums, shown_as
 
 ByState = dict[str, Floats]
-
-
-@dataclass(frozen=True)
-class Prices:
-    """Discount factors by curve and month from −12, at its start and when exits are paid."""
-
-    start: Floats
-    exit: Floats
-    inflation: Floats
-    exit_inflation: Floats
-
-    @classmethod
-    def of(cls, plan: Plan, years: int) -> "Prices":
-        times, rate = np.arange(-12, 12 * years + 24) / 12, plan.settings.expense_inflation
-        both = (times, times + plan.exit_time / 12)
-        start, exit = (np.array([x.at(when) for x in plan.curves.values()]) for when in both)
-        grown = (np.tile(formulas.inflation(rate, when), (len(start), 1)) for when in both)
-        return cls(start, exit, *grown)
 
 
 @dataclass
@@ -141,7 +124,7 @@ class Passes:
         found: dict[str, Floats] = {}
         for step in reversed(range(len(self.years))):
             year, size, going_on = self.years[step], self.sizes[step], self.sizes[step + 1]
-            ending = np.arange(going_on, size)
+            ending, last_months = np.arange(going_on, size), self.last_month[going_on:size]
             values = {x: np.hstack([v, np.zeros((count, len(ending)))]) for x, v in values.items()}
             chances = {
                 state: {key: x[:count].take(year.row, axis=1) for key, x in own.items()}
@@ -149,14 +132,14 @@ class Passes:
             }
             seen = {state: np.empty((count, size)) for state in values}
             for month in reversed(range(12)):
-                ends = ending[self.last_month[ending] == month]
+                ends = ending[last_months == month]
                 starts = self.at_month[month][: np.searchsorted(self.at_month[month], size)]
                 for state, value in values.items():
                     if len(ends):
                         value[:, ends] = finals[state][ends]
-                    seen[state][:, starts] = value[:, starts]
+                    seen[state][:, starts] = now = value.take(starts, axis=1)
                     for stress, later in taken_over:
-                        value[stress, starts] = seen[state][later, starts]
+                        value[stress][starts] = now[later]
                 values = {
                     x: _a_month_earlier(values, chances[x], year.outgo[x], month) for x in values
                 }
@@ -254,10 +237,14 @@ class Passes:
             return
         outgo: dict[str, dict[Chance | None, Floats]] = {}
         for state, payments in cash.items():
-            net: dict[Chance | None, Floats] = {None: np.zeros(months.size)}
+            net: dict[Chance | None, Floats] = {}
             for flow, amount, chance, _ in payments:
-                so_far = net.get(chance, 0.0)
-                net[chance] = so_far - amount if flow in NET_SIGNS else so_far + amount
+                if chance in net:
+                    net[chance] = (
+                        net[chance] - amount if flow in NET_SIGNS else net[chance] + amount
+                    )
+                else:
+                    net[chance] = -amount if flow in NET_SIGNS else amount
             outgo[state] = {key: x * (exit if key else start) for key, x in net.items()}
         mass = {state: self._on_mass_lapse(step, months, state) for state in cash}
         self.years.append(_Year(months.row, outgo, in_force, mass))
@@ -265,8 +252,8 @@ class Passes:
     def _on_mass_lapse(self, step: int, months: Months, state: str) -> Floats:
         """The net surrender value at the start of the projection's year; −∞ if there is none."""
         then = Months(self.block, months.k, months["month"])
-        values = Policy(then, state).surrender_values()
-        own = values.pop("surrenders")
+        values = Policy(then, state).surrender_values() if self.block.uses("has_value") else {}
+        own = values.pop("surrenders", 0.0)
         bonus = reduce(add, values.values(), np.zeros(months.size))
         if step == 0:
             own = months["surrender_value"] - bonus

@@ -1,7 +1,9 @@
 """What cannot be projected. It stops the run, since a best estimate without it would mislead."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -14,6 +16,14 @@ from valuation.projection.plan import LAPSE, VOLUNTARY, Plan, rates_basis, treat
 from valuation.validation.lives import lives_used
 
 _SHOWN = 20
+
+
+class _Span(NamedTuple):
+    """The policy years for which a table has a life's rates, and why it has no later ones."""
+
+    first: int
+    years: int
+    gap: str | None
 
 
 def with_expected_bases(phases: pl.DataFrame, plan: Plan) -> Plan:
@@ -53,6 +63,13 @@ def require_rates(phases: pl.DataFrame, plan: Plan) -> None:
         _several=several,
     )
     priced = [name for name, treaty in plan.treaties.items() if treaty.mortality]
+
+    @cache
+    def span(who: Insured, cause: str) -> _Span:
+        rates = rates_of(plan.assumptions, who, cause)
+        late = bool(rates.q) and math.isnan(sum(rates.q))
+        return _Span(first_known(rates) if late else 0, len(rates.q), rates.gap)
+
     for life in lives_used(rows):
         own = rows.filter(pl.col(of_life("entry_age", life)).is_not_null())
 
@@ -65,7 +82,7 @@ def require_rates(phases: pl.DataFrame, plan: Plan) -> None:
                 treaty_cause(x) for x, applies in zip(priced, under, strict=True) if applies
             ]
             try:
-                return _reach(plan, name, who, until, lapses, treaties, life == 1, several)
+                return _reach(plan, span, name, who, until, lapses, treaties, life == 1, several)
             except KeyError:
                 sex = f'sex "{who.sex}"' if who.sex else "a life whose sex is not given"
                 return 0, None, MAX_YEARS, f'experience "{name}" has no table for {sex}'
@@ -91,6 +108,7 @@ def require_rates(phases: pl.DataFrame, plan: Plan) -> None:
 
 def _reach(
     plan: Plan,
+    span: Callable[[Insured, str], _Span],
     name: str,
     who: Insured,
     until: int | None,
@@ -100,28 +118,27 @@ def _reach(
     several: bool,
 ) -> tuple[int, str | None, int, str | None]:
     """The first year with every rate and why; the years of life; and any gap before the end."""
-    assumptions = plan.assumptions
-    death = rates_of(assumptions, who)
-    end = min(until or MAX_YEARS, MAX_YEARS if death.gap else len(death.q))
+    death = span(who, DEATH)
+    end = min(until or MAX_YEARS, MAX_YEARS if death.gap else death.years)
     # In the year in which death is certain no other rate is needed.
-    last = end - (not death.gap and end == len(death.q))
+    last = end - (not death.gap and end == death.years)
     needed = {DEATH: end} | dict.fromkeys(treaties, last)
     if is_first:
-        causes = [x for x in assumptions.bases[who.basis].decrements if x not in VOLUNTARY]
+        causes = [x for x in plan.assumptions.bases[who.basis].decrements if x not in VOLUNTARY]
         causes = [x for x in causes if "\n" not in x]
         needed |= dict.fromkeys(causes, last) | {
             LAPSE: last if lapses is None else min(last, lapses)
         }
     first, early = 0, None
     for cause, years in needed.items():
-        rates = rates_of(assumptions, who, cause)
-        if rates.gap and len(rates.q) < years:
+        rates = span(who, cause)
+        if rates.gap and rates.years < years:
             return 0, None, MAX_YEARS, f'experience "{name}": {rates.gap}'
-        if years and first_known(rates) > first:
-            first = first_known(rates)
-            early = f'experience "{name}": {start_fault(assumptions, who, cause)}'
+        if years and rates.first > first:
+            first = rates.first
+            early = f'experience "{name}": {start_fault(plan.assumptions, who, cause)}'
     # Of several lives, one may have died long before.
-    return first, early, MAX_YEARS if several else len(death.q), None
+    return first, early, MAX_YEARS if several else death.years, None
 
 
 def require_curves(covers: pl.DataFrame, policies: pl.DataFrame, plan: Plan) -> None:

@@ -39,6 +39,12 @@ def check_roles(run: RunFile, loaded: dict[str, LoadedTable]) -> None:
                 faults.append(f'bases.{basis_name}.{key}: table "{name}" {fault}')
             if doubt and (warning := f'table "{name}": {doubt}') not in entry.warnings:
                 loaded[name] = replace(entry, warnings=[*entry.warnings, warning])
+    for experience_name, experience in run.experience.items():
+        for key, name in experience.tables():
+            if key.startswith("mortality") and (
+                fault := _no_mortality(loaded[name], run.tables[name])
+            ):
+                faults.append(f'experience.{experience_name}.{key}: table "{name}" {fault}')
     if faults:
         raise InputError(*faults)
     uses = [use for basis in run.bases.values() for use in _uses(basis)]
