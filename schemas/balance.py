@@ -159,7 +159,7 @@ RESERVE_LINES = tuple(PROVISION_LINES)[:3]
 INCOME_LINES = {
     "premiums": "Gross premiums",
     "investment_income": "Investment income",
-    "benefits": "Benefits",
+    "benefits": "Benefits paid",
     "late_claims": "Late claims",
     "expenses": "Expenses",
     **{f"change_in_{line}": f"Change in {name.lower()}" for line, name in PROVISION_LINES.items()},

@@ -94,6 +94,10 @@ def finish(
         - total_of(opening.ceded, RESERVE_LINES),
         "set_aside": total_of(closing.gross, _SET_ASIDE) - total_of(opening.gross, _SET_ASIDE),
     }
+    findings.totals["provisions"] = total(views["provisions"]["gross"])
+    if bridge.height:
+        restated = bridge.filter(step="exchange_difference")["amount"]
+        findings.totals["restated_reserve"] = total(restated)
     findings.controls += [
         _provisions(views["provisions"], totals),
         _result(views["income_statement"], totals | findings.totals),

@@ -32,6 +32,7 @@ _CHARGES = {
     "basis_changes": "less changes of basis or method",
     "late_claims": "less late claims",
 }
+_PROJECTED = {"best_estimate": "Best estimate", "risk_margin": "Risk margin"}
 
 
 def headline(manifest: Manifest) -> list[tuple[str, float]]:
@@ -44,7 +45,9 @@ def headline(manifest: Manifest) -> list[tuple[str, float]]:
         figures += [(label, totals[name]) for name, label in _CHARGES.items()]
         if absent := totals["absent_reserve"]:
             figures.append(("Apart: reserve of absent policies", absent))
-    return figures
+    if abs(totals.get("provisions", totals["booked_reserve"]) - totals["booked_reserve"]) >= 0.005:
+        figures.append(("All provisions, gross", totals["provisions"]))
+    return figures + [(label, totals[name]) for name, label in _PROJECTED.items() if name in totals]
 
 
 def coverage(manifest: Manifest) -> str:

@@ -172,3 +172,13 @@ def test_the_report_of_comparisons_and_unpaid_claims(tmp_path):
     for text in ("P0 / rider", "Against the ledger", "The largest outstanding claims"):
         assert text in page
     assert "<dt>Policies in force</dt><dd><b>1</b>" in page
+
+
+def test_the_report_of_an_opening_rate_that_is_not_last_years(tmp_path):
+    """100,000 francs closed at 1.05 and open at 1.00. That is a step, and is not charged."""
+    rates = "exchange_rates.CHF = {{ opening = 1.0, closing = {} }}\n"
+    run(tmp_path, [PAID | {"currency": "CHF"}], rates.format(1.05), year=2024)
+    ours = run(tmp_path, [PAID | {"currency": "CHF"}], rates.format(1.0) + 'previous_run = "auto"')
+    assert ours.manifest.totals["restated_reserve"] == pytest.approx(-5000)
+    assert ours.manifest.result == pytest.approx(4000)
+    assert "Opening rates of exchange" in (ours.folder / "report.html").read_text()

@@ -77,7 +77,7 @@ def test_the_first_printed_page_holds_the_whole_summary(browser, sample_run, tmp
     first, second, *_ = printed(browser, sample_run, tmp_path)
     for words in ("Booked reserve", "Gain by source", "controls passed", "vanished", "fades"):
         assert words in first
-    assert "Reserves by product" in second
+    assert "Income statement" in second
 
 
 def test_every_printed_page_of_an_incomplete_run_says_so(browser, huge_run, tmp_path):

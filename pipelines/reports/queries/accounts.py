@@ -134,7 +134,7 @@ def result(manifest: Manifest) -> list[Query]:
 def change(manifest: Manifest) -> Query:
     """From what the previous run booked, or else from the opening reserve."""
     since, period = dict(_SINCE) if manifest.previous_run else {}, dict(_PERIOD)
-    if since and manifest.run_file.get("exchange_rates"):
+    if since and abs(manifest.totals.get("restated_reserve", 0)) >= HALF_CENT:
         since["Opening rates of exchange"] = _moved(("exchange_difference",))
     if manifest.totals.get("booked_exchange_difference"):
         moved = "sum(booked_reserve - opening_booked_reserve - booked_exchange_difference)"
@@ -178,7 +178,10 @@ def _reserves(title: str, key: str, heading: str, covers: Covers, extra: bool = 
         "GROUP BY 1 ORDER BY 2 DESC, 1",
     )
     chart = Chart("bars", ("Booked reserve",))
-    return Query(title, "\n".join(lines), total=True, chart=chart, by_policy=extra or covers.riders)
+    note = "A policy is counted under its main cover." * covers.riders
+    return Query(
+        title, "\n".join(lines), note, total=True, chart=chart, by_policy=extra or covers.riders
+    )
 
 
 def reserves(covers: Covers, columns: Iterable[str]) -> Iterator[Query]:

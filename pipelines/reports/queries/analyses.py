@@ -155,7 +155,7 @@ CLAIMS = Query(
     """
     SELECT upper(method[1]) || replace(method[2:], '_', ' ') AS "Method", claims AS "Claims",
       probability AS "Probability", 1 - cumulative AS "Probability of more"
-    FROM claims_distribution ORDER BY 1, 2
+    FROM claims_distribution WHERE method NOT IN ('net_normal', 'net_poisson') ORDER BY 1, 2
     """,
     "The probability that next year's total claims lie between each amount and the one before.",
     {"Probability": "rate", "Probability of more": "rate"},

@@ -63,7 +63,9 @@ def unsettled(manifest: Manifest, name: str) -> Iterator[Query]:
     held = {x: y for x, y in _BALANCES.items() if abs(manifest.totals.get(y, 0)) >= HALF_CENT}
     if held:
         sums = ",\n  ".join(f'sum({column}) AS "{label}"' for label, column in held.items())
-        sql = f'SELECT product AS "Product",\n  {sums}\nFROM policy_results GROUP BY 1 ORDER BY 1'
+        some = " OR ".join(f"sum({column}) <> 0" for column in held.values())
+        sql = f'SELECT product AS "Product",\n  {sums}\nFROM policy_results\n'
+        sql += f"GROUP BY 1 HAVING {some} ORDER BY 1"
         yield Query("Due and not paid, and paid ahead", sql, total=True)
     if "claims_outstanding" in held.values():
         yield Query(

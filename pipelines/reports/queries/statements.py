@@ -26,9 +26,7 @@ def statements(manifest: Manifest) -> Iterator[Query]:
         "FROM income_statement GROUP BY position, description\n"
         f"HAVING position = 0 OR greatest(abs(sum(amount)), abs(sum(previous))) >= {HALF_CENT}\n"
         "ORDER BY position",
-        "Each line is signed as it affects the result, which is the total."
-        + " Bonuses added in the period are under profit sharing, not in the change of their "
-        "reserve." * bool(manifest.totals.get("booked_bonus_allocated")),
+        " ".join(_income_notes(manifest)),
     )
     amounts = {now: "sum(gross)", then: "sum(opening)"}
     if settings.get("reinsurance") or manifest.totals.get("reinsurance_corrections"):
@@ -53,13 +51,25 @@ def statements(manifest: Manifest) -> Iterator[Query]:
         )
     if "solvency_margin" in settings:
         columns = {"On": "description", "Of": "base", "Rate": "rate", "Net over gross": "ratio"}
+        units: dict[str, Unit] = {"Of": "level", "Rate": "rate", "Net over gross": "percent"}
         yield _query(
             "Required solvency margin",
             columns | {"Margin": "amount"} | ({then: "previous"} if previous else {}),
             "FROM solvency_margin WHERE base > 0 OR previous > 0 ORDER BY position",
             "",
-            **{"Of": "level", "Rate": "rate", "Net over gross": "percent"},
+            **units,
         )
+
+
+def _income_notes(manifest: Manifest) -> Iterator[str]:
+    totals = manifest.totals
+    yield "Each line is signed as it affects the result, which is the total."
+    if totals.get("booked_bonus_allocated"):
+        yield "Bonuses added are under profit sharing, not in the change of their reserve."
+    if totals.get("claims_outstanding"):
+        yield "The benefits due are those paid and the change in claims outstanding."
+    if totals.get("set_aside") and not manifest.previous_run:
+        yield "With no previous run, what is set aside beyond the reserves is charged in full."
 
 
 def _line(test: str) -> str:
@@ -72,7 +82,7 @@ RESULT_BY_PRODUCT = _query(
         "Product": "coalesce(product, '(all)')",
         "Premiums": _line("line = 'premiums'"),
         "Investment income": _line("line = 'investment_income'"),
-        "Benefits": _line("line = 'benefits'"),
+        "Benefits paid": _line("line = 'benefits'"),
         "Expenses": _line("line = 'expenses'"),
         "Change in provisions": _line("line LIKE 'change%'"),
         "All else": _line(
