@@ -240,7 +240,7 @@ def preliminary_term_rise(first_reserve: Expr, later_annuity: Expr) -> Expr:
 
 def charged_premium(gross: Expr, fee: Expr, tax: Expr) -> Expr:
     """(G + fee)·(1 + tax), while there is a premium."""
-    return only(gross > 0, (gross + fee) * (1 + tax))
+    return pl.when(gross <= 0).then(0.0).otherwise((gross + fee) * (1 + tax))
 
 
 def gross_from_office(office: Expr, fee: Expr, tax: Expr) -> Expr:

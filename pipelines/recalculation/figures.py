@@ -79,7 +79,9 @@ class _Valuation:
             "count": self.policy["count"],
             "new_business": self.issued and not self.start.begun,
         }
-        on_tariff = cover.paying and not self.policy.charges_office_premium
+        on_tariff = cover.paying and not (
+            self.policy.charges_office_premium and self.policy["earlier_terms"]
+        )
         charged = self._charged(state) if status == "in_force" and on_tariff else None
         by_cause = {cause: by_cause.get(cause, {}) for cause in self.tariff.on.basis.split_by()}
         place = left.target if (left := self.history.exit) else state if self.stays else None
@@ -229,8 +231,9 @@ class _Valuation:
     def _charged(self, state: int) -> float:
         """This year's gross premium, or the first one where none is due, with fee and tax."""
         policy, tariff = self.policy, self.tariff
-        premium = max(tariff.yearly_premium(tariff.gross_level, self.end.k, state), 0.0)
-        premium = premium or tariff.yearly_premium(tariff.gross_level, 0, 0)
+        level = tariff.own_gross_level() if policy.charges_office_premium else tariff.gross_level
+        premium = max(tariff.yearly_premium(level, self.end.k, state), 0.0)
+        premium = premium or tariff.yearly_premium(level, 0, 0)
         charged = (premium + policy["policy_fee"]) * (1 + policy["premium_tax"])
         return float(charged) if premium > 0 else 0.0
 

@@ -52,7 +52,11 @@ class Tariff:
             untaxed = policy["office_premium"] / (1 + policy["premium_tax"])
             self.gross_level: float = max(untaxed - policy["policy_fee"], 0.0)
         else:
-            self.gross_level = self._level("gross", self._benefits_and_costs())
+            self.gross_level = self.own_gross_level()
+
+    def own_gross_level(self) -> float:
+        """The gross premium by the tariff, whatever the office charges."""
+        return self._level("gross", self._benefits_and_costs())
 
     @property
     def earned_rate(self) -> float:

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from tests.engine.books import YEAR, accepted, assume, result, rows
+from tests.engine.books import YEAR, accepted, assume, result, rows, value
 from tests.engine.test_real_events import ENDOWMENT, MONTHLY, TARIFF, cents, checked
 from valuation.analyses.in_force import InForce
 from valuation.analyses.run_off import run_off
@@ -43,8 +43,8 @@ def test_the_run_off_pays_an_odd_maturity_in_its_own_calendar_year():
         book = InForce(accepted(FLAT, terms | {"issue_date": issue}), FLAT, YEAR.closing)
         paid = run_off(book).filter(pl.col("benefits") != 0)
         assert paid["year"].to_list() == [year]
-        value = paid["benefits"][0] / 1.21 ** (months / 12)
-        assert paid["discounted_benefits"][0] == pytest.approx(value)
+        worth = paid["benefits"][0] / 1.21 ** (months / 12)
+        assert paid["discounted_benefits"][0] == pytest.approx(worth)
 
 
 @pytest.mark.parametrize("rate", [0.0, 0.12])
@@ -78,6 +78,8 @@ def test_the_gross_reserve_counts_on_the_office_premium_or_warns_with_the_effect
     terms = ENDOWMENT | COSTS | {"reserve_method": "gross", "office_premium": 3000}
     found = result(TARIFF, **terms, gross_premium_from="office")
     assert (found["booked_reserve"], found["gross_premiums"]) == (cents(54_595.31), cents(3000))
+    listed = value(TARIFF, terms | {"gross_premium_from": "office"}).premium_differences
+    assert listed["tariff_premium"].to_list() == [cents(4298.45)]
     warned = check_policies(rows(terms), TARIFF, YEAR).warnings
     assert warned["amount"].to_list() == [pytest.approx(54_595.31 - 44_971.95, abs=0.01)]
     assert checked(**terms | {"office_premium": 4298.45}) == ("", "")

@@ -111,6 +111,7 @@ def with_premiums(phases: pl.DataFrame, issue: Columns, costs: bool) -> pl.LazyF
     priced = (left > 1e-6 * issue("premiums")) | ((tariff == 0) & (LOADING == 0))
     frame = frame.with_columns(_loading=loading).with_columns(
         _gross_level=tariff + LOADING,
+        _tariff_level=tariff + LOADING,
         _priced=priced & (tariff + last_step.clip(upper_bound=0) >= 0),
         _own_premium=pl.lit(False),
     )

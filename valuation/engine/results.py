@@ -22,6 +22,7 @@ from valuation.engine.premiums import (
     at_issue,
     cost_premium,
     gross_premium,
+    office_level,
 )
 from valuation.engine.pricing import Priced
 from valuation.engine.reserve_year import ReserveYear
@@ -194,9 +195,14 @@ def closing_values(priced: Priced) -> Results:
 
 
 def current_premium(priced: Priced) -> pl.Expr:
-    """The gross premium of the current policy year, or of the first where none is due."""
+    """The tariff's gross premium of this policy year, or of the first where none is due.
+
+    An altered policy that is valued on its office premium has no tariff's to set beside it.
+    """
     now = ratio(gross_premium(priced.year("last")), END("premium_share"))
-    return pl.when(now > 0).then(now).otherwise(at_issue(priced.year("issue"))["gross_premium"])
+    own = pl.when(now > 0).then(now).otherwise(at_issue(priced.year("issue"))["gross_premium"])
+    as_issued = pl.when(pl.col("earlier_terms").is_null()).then("_tariff_level")
+    return pl.when(office_level().is_null()).then(own).otherwise(as_issued)
 
 
 def issue_residual(priced: Priced) -> pl.Expr:
