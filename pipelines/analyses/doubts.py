@@ -54,7 +54,7 @@ _WARNED = (
         "amount",
         "{policies} had a change of sum or term with no date of alteration ({ids}): repriced from "
         "issue, changing the opening reserve by {amount}. That is right for a correction, and "
-        f"wrong for an alteration in mid-term, which needs altered_on and edition = 2; "
+        f"wrong for an alteration in mid-term, which needs altered_on, a term of edition = 2; "
         f"{_SEE}, column repriced",
     ),
     (

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chi2
 
 from tests.analyses.company import Company, Rates, policy, product, reserve, view
-from valuation.analyses import movement
+from valuation.analyses import experience, movement
 from valuation.analyses.experience import poisson_limits, regroup
 
 RATES = Rates()
@@ -159,3 +159,15 @@ def test_the_variances_of_independent_policies_add(company):
     run = company.run(2025, rows, SETTINGS + "[execution]\nbatch_rows = 1\n")
     q = RATES.q(51)
     assert view(run, "risk")["value"][0] == pytest.approx(5 * 100_000 / 1.03 * (q * (1 - q)) ** 0.5)
+
+
+def test_a_rider_counts_its_moves_between_states_and_not_its_death():
+    rider = {"policy_id": "A", "cover": "income", "product": "INCOME"}
+    exits = {"expected_exits": 0.25, "actual_exits": 1.0}
+    facts = {"status": "in_force", "age": 45, "sum_assured": 1000.0, "count": 1}
+    causes = pl.DataFrame([rider | exits | {"cause": x} for x in ("active>sick", "sick>dead")])
+    policies = pl.DataFrame({"entry_age": [40], "issue_date": [date(2020, 1, 1)]})
+    results = pl.DataFrame([rider | exits | facts])
+    found = experience.tally(policies, results, causes, date(2025, 12, 31), pl.Series([False]))
+    counted = found.select("cause", "actual", "expected").rows()
+    assert counted == [("active>sick", 1, 0.25), ("sick>dead", 0, 0)]

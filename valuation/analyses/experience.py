@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import polars as pl
 
+from schemas.states import DEAD
 from valuation.analyses.keys import cover_key, keyed
 from valuation.analyses.sums import sum_by
 from valuation.model.dates import months_between
@@ -26,7 +27,8 @@ def tally(
     """Exits and their sums assured by cause, product and age band; additive over batches.
 
     `causes` has the policies whose basis has several causes; any other exits by death alone.
-    Exits are counted on the `main` covers, and their sums on all.
+    Exits are counted on the `main` covers, and their sums on all. Sickness is mostly sold as a
+    rider, so a move between states counts on any cover.
     """
     lives = results.select(
         cover_key(results),
@@ -42,7 +44,11 @@ def tally(
         causes = keyed(causes)
         several = lives["policy_id"].is_in(causes["policy_id"].implode())
         known = lives.select("policy_id", "age_from", "size", "main").filter(several)
-        tallies.append(_sums(causes.join(known, on="policy_id", maintain_order="left"), _KEYS))
+        exits = causes.join(known, on="policy_id", maintain_order="left")
+        between_states = pl.col("cause").str.contains(">") & ~pl.col("cause").str.ends_with(
+            f">{DEAD}"
+        )
+        tallies.append(_sums(exits.with_columns(pl.col("main") | between_states), _KEYS))
         lives = lives.filter(~several)
     deaths = _sums(lives, _KEYS[1:]).select(pl.lit("death").alias("cause"), pl.all())
     return pl.concat([deaths, *tallies]).filter(pl.any_horizontal(pl.col(_SUMS) > 0))
