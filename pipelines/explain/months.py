@@ -68,9 +68,7 @@ def print_best_estimate(policy: StoredPolicy) -> None:
     if first.height:
         amounts = [*(name for name in _GROSS if (rows[name] != 0).any()), "present_value"]
         columns = [(name, [str(x) for x in first[name]]) for name in ("month", "month_start")]
-        columns += [
-            (name, [f"{x:.6f}" for x in first[name]]) for name in ("in_force", "discount_factor")
-        ]
+        columns.append(("in_force", [f"{x:.6f}" for x in first["in_force"]]))
         columns += [(name, [money(policy.contract, x) for x in first[name]]) for name in amounts]
         print_blocks(columns, 1)
     if rows.height > first.height:

@@ -65,7 +65,8 @@ class Amounts:
             return self.tariff
         issue = self.row(np.arange(len(self.n)), np.zeros_like(self.n))
         level = next(iter(self.tariff.values())).get("level", np.zeros(self.years.height))[issue]
-        cells = self.cells.with_columns(valued_on=_RESERVING, level=pl.Series(level))
+        fixed = pl.when(pl.col("reserve_basis").is_null()).then("level").otherwise(pl.Series(level))
+        cells = self.cells.with_columns(valued_on=_RESERVING, level=fixed)
         return self._solved(cells, self._reserves, self.costs)
 
     @cached_property

@@ -6,8 +6,10 @@ From a state:  ("to", state)     of being there at the month's end, not having l
                DEATHS            the expected number of deaths
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add, mul
 
@@ -58,10 +60,15 @@ class Rates:
         given = {name: rates[name].to_numpy() for name in rates.columns}
         moves = self._by_intensities if self.basis.transitions else self._by_lives
         found: dict[str, dict[Chance, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        solved: dict[Stress, Chances] = {}
         for stress in stresses:
+            # A stress of lapses alone leaves the other moves as they are.
+            others = replace(stress, name="", lapse=1.0, largest_fall=1.0, then=None)
+            if others not in solved:
+                solved[others] = moves(given, others)
             lapse = formulas.stressed_rate(given[LAPSE], stress.lapse, stress.largest_fall)
             lapse = formulas.monthly_rate(lapse)
-            for state, chances in moves(given, stress).items():
+            for state, chances in solved[others].items():
                 for (kind, name), chance in chances.items():
                     if kind == "to":
                         leaves = chance * (lapse * given[f"may_lapse {name}"])
@@ -166,8 +173,6 @@ class Rates:
 
     def _by_intensities(self, given: dict[str, Floats], stress: Stress) -> Chances:
         """exp(Q) has the chances at the month's end, and its integral the time in each state."""
-        from scipy.linalg import expm
-
         place = {state.name: index for index, state in enumerate(self.states.living)}
         ways = dict.fromkeys(
             x for each in self.states.living for x in self.states.transitions(each)
@@ -189,7 +194,7 @@ class Rates:
             generator[:, place[way.source], place[way.source]] -= force
             if way.target:
                 generator[:, place[way.source], place[way.target]] += force
-        solved = expm(generator)
+        solved = _exponentials(generator)
         found: Chances = {}
         for name, i in place.items():
             own = self.states.transitions(self.states[name])
@@ -198,3 +203,19 @@ class Rates:
             found[name] |= {("on", way): count for way, count in counts.items()}
             found[name][DEATHS] = reduce(add, (counts[x] for x in counts if is_death(x)))
         return found
+
+
+def _exponentials(matrices: Floats) -> Floats:
+    """By Padé's approximant and squaring, for all at once; scipy takes them one at a time."""
+    order, squarings = 6, 10
+    step, power = matrices / 2**squarings, np.eye(matrices.shape[1])
+    even, odd = power, 0 * step
+    for n in range(1, order + 1):
+        power = power @ step
+        weight = math.comb(order, n) / math.perm(2 * order, n)
+        even, odd = (even, odd + weight * power) if n % 2 else (even + weight * power, odd)
+    # exp − 1 is squared in its place, which keeps the digits of small chances.
+    change = np.linalg.solve(even - odd, 2 * odd)
+    for _ in range(squarings):
+        change = 2 * change + change @ change
+    return np.asarray(change + np.eye(matrices.shape[1]))
