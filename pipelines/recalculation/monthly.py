@@ -69,7 +69,7 @@ class Monthly:
         """[row, i]."""
         dates = self._dates(payment)
         share: Array = dates[self.k, self.j % 12] / dates.sum(axis=1)[self.k]
-        return payment.amounts[self.k] * share[:, None]
+        return np.asarray(payment.amounts[self.k] * share[:, None])
 
     def reserves(self, reserve: Reserve) -> Array:
         """[row, i] at each month's end; nothing past the end of the reserve's own table."""

@@ -214,3 +214,33 @@ def test_bad_input_publishes_nothing(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
         run(tmp_path, **settings)
     assert not list(tmp_path.glob("store/runs/*"))
+
+
+def test_a_states_reserve_and_a_bonus_within_the_year(tmp_path):
+    """Half of the sick recover in a year, and get 1,200 on each anniversary until then.
+
+    V_1 = 1,200 + 600 and V_2 = 1,200, so half-way the reserve is (1,800 - 1,200 + 1,200)/2. The
+    endowment has been in force for a quarter of the period.
+    """
+    settings = """
+        edition = 2
+        valuation_date = 2025-12-31
+        policies = "policies.csv"
+        tables.none = { q = [0.0], first_age = 0, last_rate_repeats = true }
+        tables.half = { q = [0.5], first_age = 0, last_rate_repeats = true }
+        profit_sharing.s = { method = "simple", rate = 0.02 }
+        products.P = { basis = "nil" }
+        bases.nil = { interest = 0.0, mortality = "none" }
+        [bases.sick]
+        interest = 0.0
+        mortality = "none"
+        transitions = { "active>sick" = "half", "sick>active" = "half" }
+        transition_rates = "probabilities"
+    """
+    income = {"kind": "annuity", "basis": "sick", "annuity_by_state": "sick=1", "term": 3}
+    income |= {"issue_date": date(2024, 7, 1), "premium_term": 1}
+    income |= {"state": "sick", "state_date": date(2025, 3, 1)}
+    shared = {"profit_sharing": "s", "issue_date": date(2025, 10, 1)}
+    found = run_book(tmp_path, settings, [ROW | income, ROW | shared])
+    assert view(found, "policy_results")["reserve"][0] == approx(900)
+    assert view(found, "bonus_declarations")["declared_sum"].item() == approx(0.25 * 0.02 * 1200)

@@ -130,13 +130,11 @@ class Policy:
     def _annuities(self) -> Floats | None:
         months = self.months
         yearly = months.scaled(self.state, [("benefits.annuity_frequency", "unit")])
-        if yearly is None:
-            return None
         # In arrears, an anniversary's instalment is that of the year before.
         correction = months.scaled(self.state, [("benefits.anniversary", "unit")])
         return added(
             [
-                yearly * months.shape("instalment", "annuity"),
+                None if yearly is None else yearly * months.shape("instalment", "annuity"),
                 None if correction is None else correction * (months.month == 0),
             ]
         )

@@ -66,14 +66,15 @@ class Months:
         return found
 
     def face(self, state: str, name: str, of: Figures | None = None) -> Floats | None:
-        """A face amount of the model, per unit; None if no cell has it."""
+        """A face amount of the model, per unit; None if it is 0 for all, to spare its months."""
         values = (of or self.amounts.faces)[state].get(name)
-        return None if values is None else values[self.row]
+        return own if values is not None and (own := values[self.row]).any() else None
 
     def scaled(self, state: str, multiples: Iterable[tuple[str, str]]) -> Floats | None:
         """The sum of face amounts, each times a figure of the cover."""
         faces = ((self.face(state, name), by) for name, by in multiples)
-        return added(face * self[by] for face, by in faces if face is not None)
+        found = added(face * self[by] for face, by in faces if face is not None)
+        return found if found is not None and found.any() else None
 
     def shape(self, kind: str, of: str) -> Floats:
         """The `instalment` of each month, or the share `due` by then, of a premium or annuity."""
@@ -148,9 +149,9 @@ class Months:
         )
         start, slope = (np.zeros(self.size) if x is None else x for x in (start, slope))
         reserve = formulas.reserve_in_year(start, slope, (self.month + 1) / self._length("months"))
-        if premium is not None:
+        if premium is not None and premium.any():
             reserve += premium * self.shape("due", "premium")
-        if annuity is not None:
+        if annuity is not None and annuity.any():
             reserve -= annuity * self.shape("due", "annuity")
         return reserve
 
