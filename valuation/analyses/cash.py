@@ -67,8 +67,8 @@ def instalments_after(year: YearAhead, rows: pl.DataFrame, time: Time) -> pl.Dat
     if isinstance(year, ChainAhead):
         shares = {name: time(name) for name in _SHARES.values()}
         return rows.select(*FREQUENCIES.values(), since=since, **shares)
-    shares = (*FREQUENCIES, *_SHARES.values(), "length")
-    timing = rows.select(*FREQUENCIES.values(), *map(time, shares), since=since, v=year.own["v"])
+    names = (*FREQUENCIES, *_SHARES.values(), "length")
+    timing = rows.select(*FREQUENCIES.values(), *map(time, names), since=since, v=year.own["v"])
     number, unique = distinct(timing)
     return _weights(unique, time, lives)[number]
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from schemas.basis import Basis
 from schemas.run_file import Sensitivity
 from valuation.analyses.in_force import MULTIPLES, InForce
 from valuation.assumptions import Assumptions
@@ -67,7 +68,7 @@ def _renamed(column: str, prefix: str) -> pl.Expr:
 
 
 def _stressed(assumptions: Assumptions, shock: Sensitivity) -> Assumptions:
-    bases = {}
+    bases: dict[str, Basis] = {}
     for name, basis in assumptions.bases.items():
         update = {
             "interest": basis.interest + shock.interest_shift,

@@ -11,8 +11,9 @@ from valuation.assumptions import Assumptions
 from valuation.frames import given, ratio
 from valuation.keys import per_distinct
 from valuation.model.chain import CHAIN_TERMS, Chain, chain_of
+from valuation.model.conventions import Conventions
 from valuation.model.events import KEPT, pays_surrender_value
-from valuation.model.probabilities import Conventions, IndependentLives
+from valuation.model.probabilities import IndependentLives
 from valuation.model.rates import contract_years, rate_keys
 from valuation.model.states import STATE_TERMS, SURRENDER, States, living_states, number_of_lives
 from valuation.model.surrender import CHARGE_TERMS

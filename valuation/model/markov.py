@@ -15,10 +15,11 @@ from valuation.assumptions import Assumptions
 from valuation.frames import total
 from valuation.keys import distinct
 from valuation.model.chain import Chain
+from valuation.model.conventions import Conventions
 from valuation.model.dates import contract_months, months_in_year, premium_months
 from valuation.model.intensities import ChainYears
 from valuation.model.kolmogorov import Array, Year
-from valuation.model.probabilities import LEAST_EXIT, Conventions, q
+from valuation.model.probabilities import LEAST_EXIT, q
 from valuation.model.states import State, Transition
 from valuation.model.timing import instalment_dates
 from valuation.model.years import PolicyYears

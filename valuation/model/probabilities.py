@@ -1,24 +1,16 @@
 """The probabilities of a policy year on independent lives: of each transition, and within it."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from operator import mul
-from typing import Any
 
 import polars as pl
 
-from schemas.basis import Basis, DecrementRates, FractionalAges
-from schemas.terms import MAX_YEARS
 from valuation import formulas
 from valuation.assumptions import Assumptions
 from valuation.frames import ONE, only, product, ratio, symmetric_sums, total
-from valuation.keys import per_distinct, spread
-from valuation.laws import Law
 from valuation.model.causes import dependent_rates
-from valuation.model.dates import contract_months, months_in_year, premium_months
-from valuation.model.rates import Insured, insured_of, table_at, yearly_rates
+from valuation.model.conventions import Conventions, law_shares
+from valuation.model.rates import insured_of, yearly_rates
 from valuation.model.states import (
     DEATH,
     GUARANTEED,
@@ -32,42 +24,11 @@ from valuation.model.states import (
 )
 from valuation.model.timing import (
     MONTHS,
-    claim_times,
-    claim_weights,
-    even_claim_factor,
-    instalment_dates,
-    monthly_times,
-    monthly_weights,
 )
 from valuation.model.years import PolicyYears
 
 # Below this an exit's probability is lost in rounding, and its timing is worth nothing.
 LEAST_EXIT = 1e-12
-
-_TIMING = (
-    "claims_paid",
-    "claim_frequency",
-    "premium_frequency",
-    "annuity_frequency",
-    "mortality_factor",
-)
-_MONTHS = ("term", "term_months", "premium_term", "premium_term_months", "loan_rate")
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """What decides the formulas; a basis's rates are only data."""
-
-    decrement_rates: DecrementRates
-    fractional_ages: FractionalAges
-    two_term: bool
-    # For odd months and loans, whose claims are valued month by month.
-    by_month: bool
-
-    @classmethod
-    def of(cls, basis: Basis, by_month: bool = False) -> "Conventions":
-        given_as = basis.decrement_rates if basis.decrements else "dependent"
-        return cls(given_as, basis.fractional_ages, basis.instalment_method == "two_term", by_month)
 
 
 def q(transition: Transition) -> pl.Expr:
@@ -100,11 +61,8 @@ class IndependentLives:
         basis: str,
     ) -> pl.LazyFrame:
         """Adds `v` and the rates of the basis named in the column `basis`; they are 0 at k = n."""
-        if self.conventions.by_month:
-            rows = spread(cells.select(basis, *_TIMING, *_MONTHS), years.cell).hstack([years.k])
-            data = self._basis_values(rows, assumptions, basis)
-        else:
-            data = spread(self._basis_values(cells, assumptions, basis), years.cell)
+        size = len(self.states.lives | self.states.others)
+        data = self.conventions.by_year(cells, years, assumptions, basis, size)
         lives, causes = sorted(self.states.lives), self.states.causes
         for life in lives:
             insured = insured_of(cells, basis, life)
@@ -113,7 +71,9 @@ class IndependentLives:
                 [yearly_rates(insured, assumptions, x, years).alias(f"{life}.{x}") for x in own]
             )
             if self.conventions.fractional_ages == "exact":
-                data = data.hstack(_law_shares(insured, years, assumptions, life, self._times()))
+                data = data.hstack(
+                    law_shares(insured, years, assumptions, life, self.conventions.times())
+                )
         running, factor = pl.col("k") < pl.col("n"), pl.col("rating")
         frame = pl.concat([frame, data.lazy()], how="horizontal").with_columns(
             only(running, formulas.rated_mortality(pl.col(f"{n}.{DEATH}"), factor)).alias(
@@ -157,7 +117,7 @@ class IndependentLives:
         ).with_columns(q_exit=total(map(q, exits)))
         if not exits:
             return frame
-        factors = self._factors()
+        factors = self.conventions.factors()
         frame = frame.with_columns(self._claim_factor(state, name).alias(name) for name in factors)
         return frame.with_columns(
             pl.col("claim_factor").alias(f"claim_factor@{way.name}") for way in exits
@@ -212,23 +172,6 @@ class IndependentLives:
         short = (pl.when(months == m).then(1 - self._alive(life, m / 12)) for m in range(1, 12))
         return pl.coalesce(*short, _rate(life))
 
-    def _factors(self) -> list[str]:
-        """A loan's claim falls with each month's repayment, which has a factor of its own."""
-        return ["claim_factor", *["repayment_factor"] * self.conventions.by_month]
-
-    def _times(self) -> list[float]:
-        return monthly_times() if self.conventions.by_month else claim_times()
-
-    def _coefficients(self, v: float, dates: Sequence[float]) -> list[float]:
-        """What an instalment weight multiplies the `_terms` by."""
-        if self.conventions.two_term:
-            delay = formulas.two_term_delay(dates)
-            return [1 - delay, delay * v]
-        if self.conventions.fractional_ages == "udd":
-            powers = range(len(self.states.lives | self.states.others) + 1)
-            return [(-1) ** d * formulas.instalment_moment(v, dates, d) for d in powers]
-        return [v**u / len(dates) if u in dates else 0.0 for u in MONTHS]
-
     def _terms(self, group: Lives) -> list[pl.Expr]:
         if self.conventions.two_term:
             return [ONE, self._all_alive(group, 1.0)]
@@ -240,8 +183,8 @@ class IndependentLives:
         even, q_exit = pl.col(f"{name}.even"), pl.col("q_exit")
         if self.conventions.fractional_ages == "udd":
             return even
-        weights = (pl.col(f"{name}.{j}") for j in range(len(self._times())))
-        exits_by = (self._ended_by(state, time) for time in self._times())
+        weights = (pl.col(f"{name}.{j}") for j in range(len(self.conventions.times())))
+        exits_by = (self._ended_by(state, time) for time in self.conventions.times())
         timed = q_exit > LEAST_EXIT
         if not self.conventions.by_month:
             timed &= pl.col("claims_paid").is_in(["immediate", "end_of_period"])
@@ -275,52 +218,6 @@ class IndependentLives:
             return formulas.balducci_survival(_rate(life), time)
         return formulas.law_survival(_rate(life), pl.col(f"law.{max(life, 1)}.{time}"))
 
-    def _basis_values(
-        self, terms: pl.DataFrame, assumptions: Assumptions, basis: str
-    ) -> pl.DataFrame:
-        """For each row: the discount, and the numbers that follow from it and the frequencies."""
-        uneven, by_month = self.conventions.fractional_ages != "udd", self.conventions.by_month
-        frequencies, size = _TIMING[2:4], len(self._coefficients(1.0, MONTHS))
-        names = ["v", "rating", "months"]
-        names += [
-            f"{frequency}.{kind}.{j}"
-            for kind in ("value", "count")
-            for frequency in frequencies
-            for j in range(size)
-        ]
-        parts = ["even", *range(len(self._times()) if uneven else 0)]
-        names += [f"{factor}.{part}" for factor in self._factors() for part in parts]
-
-        def values(name: str, paid: str, claims: int, *more: Any) -> list[float]:
-            premiums, annuities, paying, months, loan_rate = more
-            chosen = assumptions.bases[name]
-            i, v = chosen.interest, formulas.discount(chosen.interest)
-            short = v if months == 12 else formulas.discount(formulas.short_year_rate(i, months))
-            dates = (instalment_dates(premiums, paying), instalment_dates(annuities, months))
-            row = [short, chosen.mortality_factor, months]
-            row += [x for at in (v, 1.0) for due in dates for x in self._coefficients(at, due)]
-            if not by_month:
-                row.append(even_claim_factor(i, paid, claims))
-                return row + (claim_weights(i, paid, claims) if uneven else [])
-            growth = 1 + (loan_rate or 0) / 12
-            repaid = [math.fsum(growth**j for j in range(month)) for month in range(months)]
-            for amounts in ([1.0] * months, repaid):
-                weights = monthly_weights(i, paid, claims, amounts)
-                row.append(1 + math.fsum(map(mul, weights, self._times())) * 12 / months)
-                row += weights * uneven
-            return row
-
-        ends = (premium_months(), contract_months())
-        months = (months_in_year(x, pl.col("k")) if by_month else pl.lit(12) for x in ends)
-        keys = terms.select(
-            basis,
-            *_TIMING[:4],
-            *(x.alias(f"months_{j}") for j, x in enumerate(months)),
-            "loan_rate",
-        )
-        found = per_distinct(keys, values, dict.fromkeys(names, pl.Float64))
-        return found.with_columns(pl.col("rating") * terms["mortality_factor"])
-
 
 def on_arrival(transition: Transition, value: pl.Expr) -> pl.Expr:
     """A value of the transition's target. A guarantee needs the annuity to have begun."""
@@ -334,39 +231,3 @@ def _rate(life: int) -> pl.Expr:
 
 def _leave(life: int) -> pl.Expr:
     return pl.col(f"leave.{life}")
-
-
-def _law_shares(
-    insured: pl.DataFrame,
-    years: PolicyYears,
-    assumptions: Assumptions,
-    life: int,
-    times: list[float],
-) -> pl.DataFrame:
-    """ᵤq/q by the life's law, for each row's year: the share of its deaths by each time."""
-    laws: dict[Law | None, int] = {}
-
-    def places(*key: object) -> list[int]:
-        who = Insured._make(key)
-        by_year = (table_at(assumptions, who, k).law for k in (0, MAX_YEARS))
-        starts = [laws.setdefault(law, len(laws)) * (MAX_YEARS + 1) for law in by_year]
-        return [*starts, who.in_payment or 0, who.age]
-
-    names = ("before", "after", "change", "age")
-    found = per_distinct(insured, places, dict.fromkeys(names, pl.Int64))[years.cell]
-    start = pl.when(pl.col("change") > years.k).then("before").otherwise("after")
-    rows = found.select(start + (pl.col("age") + years.k).clip(0, MAX_YEARS)).to_series()
-    shares = pl.concat(_shares_by_age(law, tuple(times)) for law in laws)[rows]
-    return shares.select(pl.all().name.prefix(f"law.{life}."))
-
-
-@lru_cache(maxsize=256)
-def _shares_by_age(law: Law, times: tuple[float, ...]) -> pl.DataFrame:
-    ages = range(MAX_YEARS + 1)
-    year = [law.death(age) for age in ages]
-    return pl.DataFrame(
-        {
-            str(time): [law.death(age, time) / year[age] if year[age] else time for age in ages]
-            for time in times
-        }
-    )
