@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("DO_NOT_TRACK", "1")
@@ -25,3 +26,21 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("the outside cases are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def sample_run(tmp_path_factory):
+    """The sample company's second year-end, run as a user would, once for all workers."""
+    from pipelines.cli.main import execute
+    from pipelines.store.runs import find_run
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "sample-company"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (done := folder.with_suffix(".done")).exists():
+            assert execute(["init", str(folder)]) == 0
+            for name in ("run.toml", "run-2025.toml"):
+                store = ["--store", str(folder / "store")]
+                assert execute(["run", str(folder / name), "--direct", *store]) == 0
+            done.touch()
+    return find_run(folder / "store")

@@ -22,7 +22,7 @@ def init(directory: Path, /) -> None:
     source = packaged if packaged.is_dir() else _PACKAGE.parent / "sample_data"
     # Named one by one, since a checkout's sample may have gained a store.
     tables = sorted(f"tables/{path.name}" for path in (source / "tables").glob("*.csv"))
-    policies = ["policies-2024.csv", "policies-2025.csv"]
+    policies = [f"{name}-{year}.csv" for name in ("policies", "exits") for year in (2024, 2025)]
     runs = ["run.toml", "run-2025.toml"]
     with new_files(directory, ["README.md", *policies, *tables, *runs]) as staged:
         for name, path in staged.items():

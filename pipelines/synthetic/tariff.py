@@ -6,22 +6,24 @@ import polars as pl
 from pipelines.synthetic.catalogue import ENDOWMENT_COSTS, GENERATIONS
 from pipelines.synthetic.mortality import table_rates
 
+_ISSUE, _BIRTH = (
+    pl.col(name).dt.strftime("%Y%m%d").cast(pl.Int64) for name in ("issue_date", "birth_date")
+)
+ENTRY_AGE = (_ISSUE - _BIRTH) // 10_000
 
-def with_office_premium(policies: pl.DataFrame) -> pl.DataFrame:
-    """Add the gross premium, to the cent, of each endowment that pays yearly."""
-    yearly = policies.filter(
-        pl.col("paid_up_date").is_null(), product="ENDOWMENT", premium_frequency=1
-    )
-    issue, birth = (pl.col(name).dt.strftime("%Y%m%d") for name in ("issue_date", "birth_date"))
-    age = (issue.cast(pl.Int64) - birth.cast(pl.Int64)) // 10_000
+
+def with_office_premium(covers: pl.DataFrame) -> pl.DataFrame:
+    """Add the gross premium, to the cent, of each plain endowment that pays yearly."""
+    plain = pl.col("paid_up_date").is_null() & pl.col("policy_id").is_unique()
+    yearly = covers.filter(plain, product="ENDOWMENT", premium_frequency=1)
     cell = ["basis", "sex", "age", "term"]
-    yearly = yearly.with_columns(age=age)
+    yearly = yearly.with_columns(age=ENTRY_AGE)
     rates = yearly.select(cell).unique()
     rates = rates.with_columns(rate=pl.Series([_rate(*terms) for terms in rates.iter_rows()]))
     premiums = yearly.join(rates, on=cell).select(
         "policy_id", office_premium=(pl.col("rate") * pl.col("sum_assured")).round(2)
     )
-    return policies.join(premiums, on="policy_id", how="left", maintain_order="left")
+    return covers.join(premiums, on="policy_id", how="left", maintain_order="left")
 
 
 def _rate(basis: str, sex: str, age: int, term: int) -> float:

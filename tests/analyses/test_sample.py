@@ -3,23 +3,21 @@
 import io
 import json
 import re
-import shutil
 from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
 
 from pipelines.cli.main import execute
+from pipelines.store.parts import scan_parts
+from pipelines.store.runs import list_runs
 
 SAMPLE = Path(__file__).parents[2] / "sample_data"
 
 
 @pytest.fixture(scope="module")
-def sql(tmp_path_factory):
-    folder = shutil.copytree(SAMPLE, tmp_path_factory.mktemp("sample") / "company")
-    store = ["--store", str(folder / "store")]
-    for name in ("run.toml", "run-2025.toml"):
-        assert execute(["run", str(folder / name), "--direct", *store]) == 0
+def sql(sample_run):
+    store = ["--store", str(sample_run.folder.parents[1])]
 
     def rows(query):
         with redirect_stdout(io.StringIO()) as output:
@@ -81,3 +79,32 @@ def test_the_claims_have_a_longer_tail_than_the_normal_law(sql):
         sql("SELECT method, value FROM risk WHERE measure = 'capital' AND level = 0.995")
     )
     assert capital["normal"] < capital["exact"] < capital["poisson"]
+
+
+def test_the_second_extract_holds_the_bonuses_that_the_first_run_declared(sql, sample_run):
+    first = list_runs(sample_run.folder.parents[1])[0]
+    declared = scan_parts(first.parts("bonus_declarations")).collect()
+    held = dict(sql("SELECT policy_id || '/' || cover, bonus_sum FROM policies"))
+    rows = declared.select("policy_id", "cover", "closing_bonus_sum").rows()
+    assert len(rows) > 1000
+    for policy, cover, bonus in rows:
+        assert held[f"{policy}/{cover}"] == pytest.approx(bonus, abs=0.0051), policy
+
+
+def test_the_old_system_and_the_ledger_differ_only_where_it_was_planted(sql):
+    differing = sql("SELECT DISTINCT policy_id FROM system_differences ORDER BY 1")
+    assert [policy for (policy,) in differing] == planted("in the old system")
+    ledger = dict(sql("SELECT product, difference FROM ledger_differences"))
+    assert ledger == pytest.approx({"TERM": 0, "JOINT_LIFE": 0, "ACCIDENT": -2500}, abs=0.5)
+
+
+def test_the_policies_that_the_readmes_name_can_be_explained(sample_run, capsys):
+    examples = (SAMPLE / "README.md").read_text().partition("## Planted")[0]
+    named = re.findall(r"P\d{8}", examples + (SAMPLE.parent / "README.md").read_text("utf-8"))
+    assert len(named) > 10
+    store = sample_run.folder.parents[1]
+    ids = scan_parts(sample_run.parts("policy_results")).select("policy_id").collect()["policy_id"]
+    assert set(named) <= set(ids)
+    for policy in named[-2:]:
+        assert execute(["explain", policy, "--store", str(store)]) == 0
+        assert policy in capsys.readouterr().out

@@ -9,7 +9,8 @@ import polars as pl
 import pytest
 
 from pipelines.store.parts import scan_parts
-from tests.job.company import ROOT, finish, policy_rows
+from pipelines.store.runs import list_runs
+from tests.job.company import finish, policy_rows
 
 JSON = ("--format", "json")
 
@@ -150,11 +151,8 @@ def test_check_shows_what_it_found_and_makes_no_store(company, lifeval):
     assert not company.store.exists()
 
 
-def test_the_sample_company_runs_for_both_years(company, lifeval):
-    for name in ("run.toml", "run-2025.toml"):
-        outcome = lifeval("run", ROOT / "sample_data" / name, "--direct")
-        assert outcome.status == 0, outcome.err
-    first, second = company.runs()
+def test_the_sample_company_runs_for_both_years(sample_run):
+    first, second = list_runs(sample_run.folder.parents[1])
     assert second.manifest.valuation_date == date(2025, 12, 31)
     assert second.manifest.previous_run == first.run_id
     booked = scan_parts(second.parts("policy_results")).select(pl.sum("booked_reserve")).collect()

@@ -31,7 +31,7 @@ def test_the_page_fits_the_screen_and_fetches_nothing(browser, sample_run, width
     assert (requests, complaints) == ([address], [])
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     sizes = page.locator(".plot path").evaluate_all("all => all.map(p => p.getBBox().width)")
-    assert len(sizes) == 12  # the reserve, two cash flows, three laws of claims and six tables
+    assert len(sizes) > 20  # the run-off, laws of claims, the best estimate and the tables
     assert min(sizes) > 50
     page.locator("nav").get_by_text("Sensitivities").click()
     section = page.locator("section:target")

@@ -7,7 +7,6 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from pipelines.cli.main import execute
 from pipelines.store.descriptions import VIEWS
 from pipelines.store.parts import scan_parts
 from pipelines.store.runs import list_runs
@@ -15,6 +14,7 @@ from pipelines.store.runs import list_runs
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "sql.md").read_text(encoding="utf-8")
 QUERIES = dict(re.findall(r"### (\d+)\..*?```sql\n(.*?)```", PAGE, re.DOTALL))
+KEY = ["policy_id", "cover"]
 IN_FORCE = pl.col("status") == "in_force"
 
 
@@ -31,24 +31,27 @@ def assert_rows(rows, expected):
 
 
 def books(runs):
-    """Each year's results, beside the cells of its policy file."""
+    """Each year's results, beside the cells of its files."""
     for run in runs:
-        file = ROOT / "sample_data" / f"policies-{run.manifest.valuation_date.year}.csv"
-        cells = pl.read_csv(file, infer_schema_length=None)
-        cells = cells.select("policy_id", "branch", "channel", "exit_date", "issue_date", "term")
-        yield scan_parts(run.parts("policy_results")).collect().join(cells, on="policy_id")
+        cells, exits = (
+            pl.read_csv(
+                ROOT / "sample_data" / f"{name}-{run.manifest.valuation_date.year}.csv",
+                infer_schema_length=None,
+            )
+            for name in ("policies", "exits")
+        )
+        cells = cells.select(*KEY, "branch", "channel", "issue_date", "term").fill_null("")
+        cells = cells.unique(KEY, keep="last").join(exits, on="policy_id", how="left")
+        results = scan_parts(run.parts("policy_results")).collect()
+        yield results.join(cells, on=KEY, how="left")
 
 
 def sums(frame, keys, *names):
     return frame.group_by(keys).agg(pl.col(*names).sum())
 
 
-# One test, so that workers do not each value the company.
-def test_the_page_s_queries_answer_their_questions(lifeval, tmp_path):
-    store = tmp_path / "store"
-    for name in ("run.toml", "run-2025.toml"):
-        arguments = ["run", str(ROOT / "sample_data" / name), "--direct", "--store", str(store)]
-        assert execute(arguments) == 0
+def test_the_page_s_queries_answer_their_questions(lifeval, sample_run):
+    store = sample_run.folder.parents[1]
     runs = list_runs(store)
     last_year, book = books(runs)
     live = book.filter(IN_FORCE)
@@ -73,8 +76,9 @@ def test_the_page_s_queries_answer_their_questions(lifeval, tmp_path):
     assert_rows(answer[4], deaths.select(shown))
 
     # A first death on several lives counts too, though the contract goes on.
-    dead = book.filter(~pl.col("status").is_in(["accident", "lapse"]))["actual_exits"].sum()
-    assert sum(column(answer[5], "deaths")) == dead >= book.filter(status="death").height
+    main = book.filter(cover="")
+    dead = main.filter(~pl.col("status").is_in(["accident", "lapse"]))["actual_exits"].sum()
+    assert sum(column(answer[5], "deaths")) == dead >= main.filter(status="death").height
 
     above = live.with_columns(excess=pl.col("amount_at_risk") - 100_000).filter(
         pl.col("excess") > 0
@@ -109,7 +113,7 @@ def test_the_page_s_queries_answer_their_questions(lifeval, tmp_path):
         assert view == "policies" or required <= stored <= set(VIEWS[view].schema), view
 
     example = {}
-    with chdir(tmp_path):
+    with chdir(store.parent):
         exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], example)
     assert example["totals"][:, 1].sum() == pytest.approx(book["reserve"].sum())
 

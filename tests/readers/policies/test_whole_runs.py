@@ -5,7 +5,6 @@ import json
 import shutil
 import subprocess
 from datetime import date, timedelta
-from pathlib import Path
 
 import duckdb
 import polars as pl
@@ -14,10 +13,10 @@ import xlsxwriter
 from polars.testing import assert_frame_equal
 
 from pipelines.cli.main import execute
+from pipelines.synthetic.books import parts
 from schemas.terms import TERMS
 from tests.readers.policies.reading import read_files
 
-SAMPLE = Path(__file__).parents[3] / "sample_data" / "policies-2025.csv"
 ASSUMPTIONS = """
 [tables.standard]
 law = "makeham"
@@ -49,11 +48,10 @@ def value(path, folder):
 
 @pytest.fixture(scope="module")
 def book():
-    """A tenth of the sample book, with cents and a rate so that every form has something to do."""
-    types = {name: term.dtype for name, term in TERMS.items()}
-    header = pl.read_csv(SAMPLE, n_rows=0).columns
-    cells = pl.read_csv(SAMPLE, schema={name: types.get(name, pl.String) for name in header})
-    return cells.gather_every(10).with_columns(
+    """A synthetic book, with cents and a rate so that every form has something to do."""
+    (cells,) = parts(500, 1, "mixed")
+    types = {name: term.dtype for name, term in TERMS.items() if name in cells}
+    return cells.cast(types).with_columns(
         pl.col("policy_id").str.strip_prefix("P"),
         pl.col("sum_assured") + pl.int_range(pl.len()) % 4 / 4,
         pl.col("branch").replace("North", "Čačak; Niš"),
