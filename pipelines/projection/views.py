@@ -130,7 +130,7 @@ def _write_change(work: Work, flows: pl.DataFrame, plan: Plan, previous: Previou
     """Writes the view best_estimate_change, or gives the reason why not."""
     not_explained = "the change in the best estimate is not explained"
     if (earlier := plans.projected_settings(previous)) is None:
-        return [f"{not_explained}, as the previous run has none"]
+        return []  # the first year with a best estimate has no change
     if "refusal" in (before := _book(work, "before")):
         reason = before["refusal"].drop_nulls()[0]
         return [f"{not_explained}, as the previous assumptions do not fit the book: {reason}"]

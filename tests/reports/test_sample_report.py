@@ -144,9 +144,8 @@ def test_the_products_are_in_words(page):
 def test_the_sample_is_believable(sample_run, sheets):
     manifest = sample_run.manifest
     assert manifest.complete
-    compared, vanished, repriced, *first_estimate = manifest.warnings  # three are planted
+    compared, vanished, repriced = manifest.warnings  # three are planted
     assert "other system's for 2 of" in compared
-    assert all("as the previous run has none" in text for text in first_estimate)
     assert "vanished" in vanished
     assert "repriced from issue" in repriced
     assert sheets["Exits by cause"][1][3] == pytest.approx(1, abs=0.1)
