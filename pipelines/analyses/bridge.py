@@ -1,8 +1,8 @@
 """The bridge of a whole run: both years' parts lined up by policy, crossed range by range."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -32,8 +32,29 @@ _SHARE_MOVED = pl.max_horizontal(pl.col("amount", "net_amount").abs()) / pl.max_
 )
 
 
-def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findings:
-    """Write the views bridge and bridge_policies. `earlier` are the previous run's assumptions."""
+@dataclass(frozen=True)
+class Crossed:
+    """What one range of ids adds to the bridge's control and warnings."""
+
+    gaps: list[tuple[float, str]]
+    doubts: Doubts
+
+
+def sources_of(work: Work, previous: Previous, earlier: Assumptions) -> list[Source]:
+    """Last year's book, this year's, its rejects and its late entries."""
+    late = [partial(_late, path) for path in work.kept_files("late")]
+    return [
+        _book(previous.parts, earlier.edition, partial(_closed, earlier, work.assumptions)),
+        _book(partial(staged_parts, work.folder), work.run.edition, _opened),
+        _rejects(staged_parts(work.folder, "rejects")),
+        late,
+    ]
+
+
+def cross_range(
+    work: Work, previous: Previous, earlier: Assumptions, index: int, found: list[pl.DataFrame]
+) -> Crossed:
+    """Writes a part of bridge_policies from each source's rows in one range, and keeps its sums."""
     manifest = previous.manifest
     last_period = Period(manifest.opening_date, manifest.valuation_date)
     then, now = earlier, work.assumptions
@@ -42,27 +63,35 @@ def write_bridge(work: Work, previous: Previous, earlier: Assumptions) -> Findin
 
         now = at_opening_rates(now, then)
         then = replace(then, exchange_rates=now.exchange_rates)
-    years = Years(then, now, last_period, work.period)
-    sources = [
-        _book(previous.parts, earlier.edition, partial(_closed, earlier, work.assumptions)),
-        _book(partial(staged_parts, work.folder), work.run.edition, _opened),
-        _rejects(staged_parts(work.folder, "rejects")),
-        lambda _: map(unkeyed, map(load, work.kept_files("late"))),
-    ]
-    sums, gaps, doubts = [], [], Doubts(work.run.edition)
+    old, new, rejects, late = (filled(keyed(rows)) for rows in found)
+    crossing = cross(old, new, rejects, late, Years(then, now, last_period, work.period))
+    work.write_view("bridge_policies", unkeyed(crossing.moves), index)
+    work.keep("bridge_sums", index, crossing.sums)
+    gaps = crossing.gaps.select("gap", "policy_id").top_k(1, by=["gap", "policy_id"]).rows()
     # The hash of the code only judges the figures; it must not change how they are reached.
-    same_program = same_software(manifest)
-    for index, found in enumerate(by_policy(sources, work.scratch / "bridge")):
-        old, new, rejects, late = (filled(keyed(rows)) for rows in found)
-        crossing = cross(old, new, rejects, late, years)
-        work.write_view("bridge_policies", unkeyed(crossing.moves), index)
-        sums.append(crossing.sums)
-        doubts.add(crossing)
-        gaps += crossing.gaps.select("gap", "policy_id").top_k(1, by=["gap", "policy_id"]).rows()
-        if same_program:
-            off = crossing.moves.filter(step="changed_program").head(1)
-            gaps += off.select(_SHARE_MOVED, "policy_id").rows()
-    view = bridge(pl.concat(sums))
+    off = crossing.moves.filter(step="changed_program").head(1)
+    if off.height and same_software(manifest):
+        gaps += off.select(_SHARE_MOVED, "policy_id").rows()
+    doubts = Doubts(work.run.edition)
+    doubts.add(crossing)
+    return Crossed(gaps, doubts)
+
+
+def write_bridge(
+    work: Work, previous: Previous, earlier: Assumptions, crossed: Sequence[Crossed] = ()
+) -> Findings:
+    """Write the views bridge and bridge_policies. `earlier` are the previous run's assumptions.
+
+    The ranges are crossed here, unless a cluster has `crossed` them.
+    """
+    manifest, doubts = previous.manifest, Doubts(work.run.edition)
+    if not crossed:
+        ranges = enumerate(by_policy(sources_of(work, previous, earlier), work.scratch / "bridge"))
+        crossed = [cross_range(work, previous, earlier, *each) for each in ranges]
+    gaps = [gap for each in crossed for gap in each.gaps]
+    for each in crossed:
+        doubts.extend(each.doubts)
+    view = bridge(work.kept("bridge_sums"))
     work.write_view("bridge", view)
     warnings: list[str] = list(doubts.warnings())
     if not manifest.complete:
@@ -84,21 +113,21 @@ def _book(
     """A run's terms, each policy with its booked and net reserve on the day of the bridge."""
     policies, results = parts("policies"), parts("policy_results")
 
-    def frames(ids_only: bool) -> Iterator[pl.DataFrame]:
-        figures = ("booked", "net", "valued_paid_up_sum")
-        required = {name: TERMS[name].dtype for name in ("policy_id", "product", "issue_date")}
-        yield pl.DataFrame(schema={**required, **dict.fromkeys(figures, pl.Float64())})
-        for terms_part, results_part in zip(policies, results, strict=True):
-            if ids_only:
-                yield read_part(terms_part, ["policy_id"])
-                continue
-            terms = scan_parts([terms_part]).select(
-                pl.selectors.by_name(*ORIGIN, *terms_of(edition), require_all=False)
-            )
-            # A part's results are in the order of its policies.
-            yield on_the_day(terms.collect(), scan_parts([results_part]))
+    figures = ("booked", "net", "valued_paid_up_sum")
+    required = {name: TERMS[name].dtype for name in ("policy_id", "product", "issue_date")}
+    nothing = pl.DataFrame(schema={**required, **dict.fromkeys(figures, pl.Float64())})
 
-    return frames
+    def read(terms_part: Path, results_part: Path, ids_only: bool) -> pl.DataFrame:
+        if ids_only:
+            return read_part(terms_part, ["policy_id"])
+        terms = scan_parts([terms_part]).select(
+            pl.selectors.by_name(*ORIGIN, *terms_of(edition), require_all=False)
+        )
+        # A part's results are in the order of its policies.
+        return on_the_day(terms.collect(), scan_parts([results_part]))
+
+    pairs = zip(policies, results, strict=True)
+    return [lambda _: nothing, *(partial(read, *pair) for pair in pairs)]
 
 
 def _closed(
@@ -131,13 +160,16 @@ def _rejects(parts: list[Path]) -> Source:
     cell = pl.coalesce(pl.format('{} "{}"', "column", "value"), "column")
     reason = pl.concat_str(cell, "reason", separator=": ", ignore_nulls=True)
 
-    def frames(ids_only: bool) -> Iterator[pl.DataFrame]:
-        yield pl.DataFrame(schema={"policy_id": pl.String, "reason": pl.String})
-        for part in parts:
-            faults = read_part(part).drop_nulls("policy_id")
-            yield faults.select(*key_of(faults), reason=reason)
+    def read(part: Path, ids_only: bool) -> pl.DataFrame:
+        faults = read_part(part).drop_nulls("policy_id")
+        return faults.select(*key_of(faults), reason=reason)
 
-    return frames
+    nothing = pl.DataFrame(schema={"policy_id": pl.String, "reason": pl.String})
+    return [lambda _: nothing, *(partial(read, part) for part in parts)]
+
+
+def _late(path: Path, ids_only: bool) -> pl.DataFrame:
+    return unkeyed(load(path))
 
 
 def _published(previous: Previous) -> float:

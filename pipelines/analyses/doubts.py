@@ -94,6 +94,15 @@ class Doubts:
             self._add(words, crossing.moves.filter(about).select("policy_id", amount=column))
         self._add(self._unseen, crossing.unseen.sort("policy_id"))
 
+    def extend(self, later: "Doubts") -> None:
+        """Takes in what was found in the ranges that follow."""
+        for words, more in later._found.items():
+            found = self._found[words]
+            found.policies += more.policies
+            found.ids = [*found.ids, *more.ids][:_EXAMPLES]
+            found.rises += more.rises
+            found.falls += more.falls
+
     def _add(self, words: str, rows: pl.DataFrame) -> None:
         found, ids, amounts = self._found[words], rows["policy_id"].unique().sort(), rows["amount"]
         found.policies += len(ids)

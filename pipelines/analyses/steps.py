@@ -8,7 +8,8 @@ clear_scratch(work)                                        before the manifest
 """
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -21,6 +22,9 @@ from valuation.analyses import experience, exposure, movement
 from valuation.analyses.keys import is_main
 from valuation.assumptions import Assumptions
 from valuation.frames import terms_only
+
+if TYPE_CHECKING:
+    from pipelines.analyses.bridge import Crossed
 
 __all__ = ["Findings", "analyse_partition", "clear_scratch", "finish_analyses"]
 
@@ -48,7 +52,10 @@ def analyse_partition(
 
 
 def finish_analyses(
-    work: Work, previous: Previous | None = None, earlier: Assumptions | None = None
+    work: Work,
+    previous: Previous | None = None,
+    earlier: Assumptions | None = None,
+    crossed: "Sequence[Crossed]" = (),
 ) -> Findings:
     """Write the views. The caller publishes nothing unless every control has passed.
 
@@ -75,7 +82,7 @@ def finish_analyses(
         from pipelines.analyses.bridge import write_bridge
 
         assert earlier is not None
-        bridged = write_bridge(work, previous, earlier)
+        bridged = write_bridge(work, previous, earlier, crossed)
         findings.totals |= bridged.totals
         findings.controls += bridged.controls
         findings.warnings += bridged.warnings

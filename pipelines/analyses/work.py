@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pipelines.store.files import replacing
 from pipelines.store.parts import write_part
 from schemas.analyses import VIEWS
 from schemas.results import OPTIONAL_AMOUNTS, schema
@@ -37,7 +38,8 @@ class Work:
         # Not with parents: a worker that outlives its run must not bring the folder back.
         self.scratch.mkdir(exist_ok=True)
         (self.scratch / name).mkdir(exist_ok=True)
-        frame.write_ipc(self.scratch / name / f"{index:09}.arrow", compression="lz4")
+        with replacing(self.scratch / name / f"{index:09}.arrow") as temporary:
+            frame.write_ipc(temporary, compression="lz4")
 
     def kept_files(self, name: str) -> list[Path]:
         return sorted((self.scratch / name).glob("*.arrow"))

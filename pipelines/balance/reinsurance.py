@@ -1,6 +1,7 @@
 """The treaties of a run. A life's covers may lie in any partitions, so they meet in buckets."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -38,7 +39,7 @@ def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
     covers = exposure.covers_of(whole, *given)
     spells = exposure.years_of(whole, covers, *given)
     covers = covers.with_columns(rank=id_hashes(covers["life"]))
-    covers = covers.with_columns(bucket=_RANK % (1 + book_rows // BUCKET_ROWS))
+    covers = covers.with_columns(bucket=_RANK % buckets(book_rows))
     spells = spells.with_columns(covers["bucket"][covers["row"].search_sorted(spells["row"])])
     for name, rows in (("covers", covers), ("years", spells)):
         rows = rows.with_columns(id=pl.col("row").cast(pl.Int64) + index * _PART).drop("row")
@@ -48,28 +49,30 @@ def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
             work.keep(f"reinsured_{name}_{bucket:05}", index, piece)
 
 
-def cede_book(
-    work: Work,
-    previous: Previous | None,
-    expenses: Mapping[str, float],
-    pots: Mapping[str, Pot],
-    everything: bool,
-) -> Check:
-    """Writes reinsurance_results and reinsurance_accounts, and returns their recalculation."""
-    treaties, view = work.run.reinsurance or {}, VIEWS["reinsurance_results"].schema
-    shares = {name: (pot.amount, pot.weights) for name, pot in pots.items()}
-    samples, found = [], Comparison()
+def buckets(book_rows: int) -> int:
+    """How many there are at most: one that no life falls into is left out."""
+    return 1 + book_rows // BUCKET_ROWS
 
-    def checked(
-        lives: pl.Series, rows: pl.DataFrame, fixed: Mapping[str, pl.DataFrame]
-    ) -> Comparison:
-        given = work.assumptions, work.period, expenses, shares
-        return compare(_policies_of(work, lives), rows, treaties, fixed, *given)
 
-    folders = sorted(work.scratch.glob("reinsured_covers_*"))
-    for index, folder in enumerate(folders):
-        covers, spells = (work.kept(folder.name.replace("covers", x)) for x in ("covers", "years"))
-        fixed = _fixed_shares(work, previous, covers)
+@dataclass(frozen=True)
+class Ceding:
+    """With `everything` each life is recalculated, and not a sample of them."""
+
+    work: Work
+    previous: Previous | None
+    expenses: Mapping[str, float]
+    pots: Mapping[str, Pot]
+    everything: bool
+
+    def bucket(self, index: int) -> Comparison:
+        """Writes one part of reinsurance_results, if so many buckets have lives."""
+        work, folders = self.work, sorted(self.work.scratch.glob("reinsured_covers_*"))
+        if index >= len(folders):
+            return Comparison()
+        treaties, view = work.run.reinsurance or {}, VIEWS["reinsurance_results"].schema
+        name = folders[index].name
+        covers, spells = (work.kept(name.replace("covers", x)) for x in ("covers", "years"))
+        fixed = _fixed_shares(work, self.previous, covers)
         cessions = cede(covers, spells, treaties, work.period.opening, fixed)
         rows = cessions.rows
         write_part(work.folder, "reinsurance_results", index, rows.select(view.names()).cast(view))
@@ -82,18 +85,33 @@ def cede_book(
         if work.run.best_estimate:
             ahead = rows.select("id", "treaty", "count", "ceded_at_risk", "at_risk", "ceded_share")
             work.keep("ceded_rows", index, ahead)
-        if everything:
-            found += checked(covers["life"].unique(), rows, fixed)
-        else:
-            cases = pl.concat(_cases(covers, rows))
-            samples.append((cases, rows.filter(pl.col("life").is_in(cases["life"].implode()))))
-    if samples:
-        cases, rows = map(pl.concat, zip(*samples, strict=True))
-        lives = cases.sort("rank", "life").unique("case", keep="first")["life"].unique()
-        rows = rows.filter(pl.col("life").is_in(lives.implode()))
-        found = checked(lives, rows, _fixed_shares(work, previous, _policies_of(work, lives)))
-    _write_accounts(work)
-    return recalculated("recalculation_of_treaties", "under their treaties, life by life", found)
+        if self.everything:
+            return self._checked(covers["life"].unique(), rows, fixed)
+        cases = pl.concat(_cases(covers, rows))
+        work.keep("ceded_cases", index, cases)
+        work.keep("ceded_sample", index, rows.filter(pl.col("life").is_in(cases["life"].implode())))
+        return Comparison()
+
+    def close(self, ceded: Sequence[Comparison]) -> Check:
+        """After every bucket: writes reinsurance_accounts, and returns the recalculation."""
+        work, found = self.work, sum(ceded, Comparison())
+        if work.kept_files("ceded_cases"):
+            cases, rows = work.kept("ceded_cases"), work.kept("ceded_sample")
+            lives = cases.sort("rank", "life").unique("case", keep="first")["life"].unique()
+            rows = rows.filter(pl.col("life").is_in(lives.implode()))
+            fixed = _fixed_shares(work, self.previous, _policies_of(work, lives))
+            found = self._checked(lives, rows, fixed)
+        _write_accounts(work)
+        how = "under their treaties, life by life"
+        return recalculated("recalculation_of_treaties", how, found)
+
+    def _checked(
+        self, lives: pl.Series, rows: pl.DataFrame, fixed: Mapping[str, pl.DataFrame]
+    ) -> Comparison:
+        work = self.work
+        shares = {name: (pot.amount, pot.weights) for name, pot in self.pots.items()}
+        given = work.assumptions, work.period, self.expenses, shares
+        return compare(_policies_of(work, lives), rows, work.run.reinsurance or {}, fixed, *given)
 
 
 def _cases(covers: pl.DataFrame, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -128,6 +128,7 @@ class TaskRunner(Runner):
     ) -> None:
         super().__init__(caller.progress)
         self._caller, self._cluster, self._building = caller, cluster, building
+        self.spreads = cluster is not None
 
     def begin(self, staging: Staging) -> None:
         self._building(staging.run_id)
@@ -170,4 +171,7 @@ class TaskRunner(Runner):
     ) -> Iterable[State[Any]]:
         sent = [cluster.submit(task, {"work": partial(_on_worker, self._check, w)}) for w in works]
         for future in sent:
-            yield outcome_of(future.wrapped_future)
+            state = outcome_of(future.wrapped_future)
+            # Or Dask would do the task again if its worker died, beside the steps that follow.
+            future.wrapped_future.release()  # type: ignore[no-untyped-call]
+            yield state

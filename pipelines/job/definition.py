@@ -76,10 +76,18 @@ def value_book(job: Job, runner: Runner) -> tuple[Manifest, Book]:
         tallies = runner.map(steps.tally_pots, [(*call, shared.expenses) for call in calls])
         shared = shared._replace(pots=pots_of(tallies, schemes))
     valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
-    checks = [runner.call(steps.reinsure, job, shared)] if job.run.reinsurance else []
+    checks, crossed = [], []
+    if job.run.reinsurance:
+        from pipelines.job.ceding import cede_book
+
+        checks.append(cede_book(job, shared, runner))
     if job.run.reinsurance and job.run.best_estimate:
         runner.map(steps.project_partition, calls)
-    findings = runner.call(steps.analyse, job, shared, valued, checks)
+    if runner.spreads and job.request.previous:
+        from pipelines.job.spread_bridge import cross
+
+        crossed = cross(job, runner)
+    findings = runner.call(steps.analyse, job, shared, valued, checks, crossed)
     return runner.call(steps.apply_controls, job, started_at, tables, book, valued, findings), book
 
 
@@ -117,10 +125,19 @@ def _load(job: Job, runner: Runner) -> tuple[steps.Tables, Book]:
     except TableError as error:
         refusal = error
     else:
-        book = runner.call(load_policies, job, runner.step_progress())
+        book = _book(job, runner)
         stale = map(FigureWarning, stale_extracts(job.request, job.inputs).values())
         return tables, replace(book, warnings=[*stale, *book.warnings])
     raise InputError(*refusal.messages, *_policy_faults(job, refusal.names, runner))
+
+
+def _book(job: Job, runner: Runner) -> Book:
+    if runner.spreads:
+        from pipelines.job.spread_loading import load
+
+        if book := load(job, runner):
+            return book
+    return runner.call(load_policies, job, runner.step_progress())
 
 
 def _policy_faults(job: Job, unread: list[str], runner: Runner) -> tuple[str, ...]:

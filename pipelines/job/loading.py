@@ -51,7 +51,9 @@ class Book:
 
 
 @dataclass
-class _Reading:
+class Reading:
+    """What is known of the batches that have been read."""
+
     rows: int = 0
     columns: set[str] = field(default_factory=set)
     file_faults: list[str] = field(default_factory=list)
@@ -67,12 +69,18 @@ def rows_of(policies: pl.DataFrame, edition: int) -> int:
 
 def load_policies(job: Job, progress: Progress) -> Book:
     """Every row becomes a policy or a reject. Raises InputError if the run must stop."""
-    run, reading = job.run, _Reading()
-    extract = Extract.of(run, job.files("policies"))
+    reading, extract = Reading(), Extract.of(job.run, job.files("policies"))
     shutil.rmtree(job.folder / "rejects", ignore_errors=True)  # of an earlier attempt
     job.assumptions()  # once, before the threads need them
     checked = list(overlapped(_batches(job, extract, reading, progress)))
-    parts = [part for part, _ in checked]
+    return settled_book(job, extract, reading, checked)
+
+
+def settled_book(
+    job: Job, extract: Extract, reading: Reading, checked: list[tuple[Part, pl.DataFrame]]
+) -> Book:
+    """From each batch's part and warnings. It rewrites the parts that other batches bear on."""
+    run, parts = job.run, [part for part, _ in checked]
     warned, history = [warned for _, warned in checked], reading.history
     for index in duplicates.find_duplicates(
         job.staging.scratch, range(len(parts)), reading.rows, partial(_ids, job, history)
@@ -115,7 +123,7 @@ def load_policies(job: Job, progress: Progress) -> Book:
 
 
 def _batches(
-    job: Job, extract: Extract, reading: _Reading, progress: Progress
+    job: Job, extract: Extract, reading: Reading, progress: Progress
 ) -> Iterator[Callable[[], tuple[Part, pl.DataFrame]]]:
     filled = (batch for batch in extract.batches() if batch.rows.height or batch.faults.height)
     try:
@@ -124,14 +132,14 @@ def _batches(
             reading.columns.update(batch.rows.columns)
             progress.advance(batch.rows.height)
             if index == 0:
-                reading.history = _history(job, extract, batch.rows.columns)
-            yield partial(_load_batch, job, reading.history, index, batch)
+                reading.history = history_of(job, extract, batch.rows.columns)
+            yield partial(load_batch, job, reading.history, index, batch)
     except InputError as error:
         # The rows read so far still have their faults reported, in the same pass.
         reading.file_faults += [*error.messages]
 
 
-def _history(job: Job, extract: Extract, columns: list[str]) -> "History | None":
+def history_of(job: Job, extract: Extract, columns: list[str]) -> "History | None":
     """None for a book whose rows each stand alone."""
     run = job.run
     given = {*columns, *(name for terms in run.products.values() for name in terms)}
@@ -142,9 +150,10 @@ def _history(job: Job, extract: Extract, columns: list[str]) -> "History | None"
     return History(job, extract)
 
 
-def _load_batch(
+def load_batch(
     job: Job, history: "History | None", index: int, batch: Batch
 ) -> tuple[Part, pl.DataFrame]:
+    """Validates a batch and writes its part, which comes back with its warnings."""
     keys = batch.rows.select(key="policy_id")
     if history:
         batch = history.prepared(batch)
@@ -208,7 +217,7 @@ def _reject_duplicates(job: Job, index: int) -> Part:
     return write_policies(job, index, kept, faults)
 
 
-def _book_faults(job: Job, reading: _Reading, parts: list[Part]) -> list[str]:
+def _book_faults(job: Job, reading: Reading, parts: list[Part]) -> list[str]:
     names = ", ".join(name for name, _ in job.files("policies"))
     if not reading.rows:
         return [f"{names}: there are no policies, and an empty book is taken for a failed extract"]

@@ -30,6 +30,9 @@ class Progress:
 class Runner:
     """Runs each step in this process, and times it."""
 
+    # Whether there are workers. Only then is it worth cutting up what one process does in one pass.
+    spreads = False
+
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress = progress or Progress()
         self.timings: dict[str, float] = {}
@@ -68,7 +71,7 @@ class Runner:
         for result in self.execute(name, works, here):
             results.append(result)
             self.progress.advance()
-        self.timings[name] = round(time.perf_counter() - start, 3)
+        self.timings[name] = round(self.timings.get(name, 0) + time.perf_counter() - start, 3)
         return results
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -31,6 +32,9 @@ from schemas.balance import has_terms
 from schemas.manifest import Control, FigureWarning, Input, Manifest, at_stake
 from valuation.analyses.sums import total
 from valuation.engine.book import value_policies
+
+if TYPE_CHECKING:
+    from pipelines.analyses.bridge import Crossed
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,7 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
         _require(controls.combine([outcomes]))
     views = Views(own.covers, valued.results, valued.causes, valued.premium_differences)
     recalculated = Comparison()
-    if (size := _sample_size(job)) is None:
+    if (size := sample_size(job)) is None:
         recalculated = compare(views, job.assumptions(), job.period, shared.expenses)
     else:
         recalculation.set_aside(job.staging.scratch, part.index, views, size, job.run.edition)
@@ -140,32 +144,24 @@ def _valued(job: Job, index: int, policies: pl.DataFrame, shared: Shared) -> Res
     if job.run.reinsurance or (job.run.edition > 1 and has_terms(policies.columns)):
         from pipelines.job.whole import value_whole_partition
 
-        return value_whole_partition(job, index, policies, shared, _sample_size(job) is None)
+        return value_whole_partition(job, index, policies, shared, sample_size(job) is None)
     valued = value_policies(policies, job.assumptions(), job.period, shared.expenses)
     valued = replace(valued, results=with_claims(job, index, policies, valued.results))
     return Results(valued.results, valued.causes, policies, policies, valued)
 
 
-def _sample_size(job: Job) -> int | None:
+def sample_size(job: Job) -> int | None:
     """None where every policy is recalculated."""
     asked = job.run.controls.recalculate if job.run.controls else None
     return None if asked == "all" else asked or DEFAULT_SIZE
 
 
 def _recalculated(job: Job, book: Book, valued: Sequence[Valued]) -> Comparison:
-    if (size := _sample_size(job)) is None:
+    if (size := sample_size(job)) is None:
         return sum((each.recalculated for each in valued), Comparison())
     parts = [part.index for part in book.parts if part.rows]
     sample = recalculation.book_sample(job.staging.scratch, parts, size, job.run.edition)
     return compare(sample, job.assumptions(), job.period, book.expense_per_policy)
-
-
-def reinsure(job: Job, shared: Shared) -> Check:
-    """Cedes the whole book, life by life."""
-    from pipelines.balance.reinsurance import cede_book
-
-    everything = _sample_size(job) is None
-    return cede_book(job.work(), job.request.previous, shared.expenses, shared.pots, everything)
 
 
 def project_partition(job: Job, part: Part) -> None:
@@ -184,16 +180,20 @@ def _project(job: Job, part: Part, policies: pl.DataFrame, results: pl.DataFrame
 
 
 def analyse(
-    job: Job, shared: Shared, valued: Sequence[Valued], checks: Sequence[Check]
+    job: Job,
+    shared: Shared,
+    valued: Sequence[Valued],
+    checks: Sequence[Check],
+    crossed: "Sequence[Crossed]",
 ) -> analyses.Findings:
     """The views on the whole book: movement, bridge, outlook, risk and the statements."""
     previous, work = job.request.previous, job.work()
     assumptions = previous_assumptions(previous) if previous else None
-    findings = analyses.finish_analyses(work, previous, assumptions)
+    findings = analyses.finish_analyses(work, previous, assumptions, crossed)
     if work.kept_files("whole_results"):
         from pipelines.balance.partition import controls
 
-        findings.controls += controls(work, shared.expenses, shared.pots, _sample_size(job) is None)
+        findings.controls += controls(work, shared.expenses, shared.pots, sample_size(job) is None)
     findings.controls += checks
     if job.run.best_estimate:
         from pipelines.projection.steps import finish_projection

@@ -7,28 +7,44 @@ from contextlib import ExitStack
 import pytest
 
 from pipelines.flows.cluster import require_same_setting, require_scheduler, software
+from pipelines.store.parts import read_part
 from schemas.errors import InputError
 from tests.flows.services import free_port, service, until
-from tests.job.company import finish, policy_rows
+from tests.job.company import HEADER, finish, policy_rows
 
 pytest.importorskip("prefect_dask")
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs process groups")
 
 JSON = ("--format", "json")
 
-# Each worker notes the partitions that it values, and stops at one while `hold` exists.
+# A small book is cut into many blocks. Each worker notes that it has reached a piece of
+# work for which a file `hold-NAME` exists, and waits there.
 PRELOAD = """
 import os, pathlib, time
-from pipelines.job import steps
+from pipelines.job import loading, steps
+from pipelines.readers.policies import text_files
 
-def noting(*arguments, value=steps.value_policies, folder=pathlib.Path({folder!r})):
-    (folder / f"valued-by-{{os.getpid()}}").touch()
-    while (folder / "hold").exists():
-        time.sleep(0.05)
-    return value(*arguments)
+def holding(module, name, folder=pathlib.Path({folder!r})):
+    def held(*arguments, work=getattr(module, name)):
+        done = work(*arguments)
+        while (folder / f"hold-{{name}}").exists():
+            (folder / f"held-{{os.getpid()}}").touch()
+            time.sleep(0.05)
+        return done
+    setattr(module, name, held)
 
-steps.value_policies = noting
+text_files.BLOCK_BYTES = 900
+holding(loading, "load_batch")
+holding(steps, "part_sums")
 """
+WHOLE_BOOK = (
+    "edition = 2",
+    'reinsurance.large = { kind = "surplus", products = ["TERM"], retention = 20_000, '
+    "rate_factor = 0.9 }",
+    "curves.flat.rate = 0.03",
+    'experience.expected.mortality = "lives"',
+    'best_estimate.curve = "flat"',
+)
 
 # The driver reports each file that it opens to read, and may not use polars' readers.
 DRIVER = """
@@ -65,7 +81,19 @@ def cluster(tmp_path_factory):
 
 
 def on_cluster(company, address):
-    company.configure("execution.batch_rows = 5", f'execution.dask_scheduler = "{address}"')
+    settings = f'execution = {{ batch_rows = 10, dask_scheduler = "{address}" }}\n'
+    company.run_file.write_text(settings + company.run_file.read_text())
+
+
+def write_whole_book(company):
+    """Lives of two covers each, which lie in different batches."""
+    company.configure(*WHOLE_BOOK)
+    settings = company.run_file.read_text().replace('basis = "double"', 'basis = "plain"')
+    settings = settings.replace("benefit_by_cause = { accident = 2 }", "")
+    settings = settings.replace('basis = "plain"', 'basis = "plain"\nexperience = "expected"')
+    company.run_file.write_text(settings)
+    rows = [f"{row},{cover},L{n}" for cover in "AB" for n, row in enumerate(policy_rows(20))]
+    company.write_policies([]).write_text("\n".join([f"{HEADER},cover,insured_id", *rows]))
 
 
 def test_bad_input_found_on_a_worker_reaches_the_user(company, cluster, embedded):
@@ -78,34 +106,40 @@ def test_bad_input_found_on_a_worker_reaches_the_user(company, cluster, embedded
     assert "policies-2025.csv line 2, policy B" in outcome.err
 
 
-def run_on_both_workers(company, folder, api, killed):
-    for note in folder.glob("valued-by-*"):
+def run_on_both_workers(company, folder, api, within, killed):
+    for note in folder.glob("held-*"):
         note.unlink()
-    (folder / "hold").touch()
+    (folder / f"hold-{within}").touch()
     process = company.start("run", company.run_file, *JSON, program=("-c", DRIVER), env=api.env)
 
     def both_at_work():
         assert process.poll() is None, finish(process).err
-        workers = [int(note.name.split("-")[-1]) for note in folder.glob("valued-by-*")]
+        workers = [int(note.name.split("-")[-1]) for note in folder.glob("held-*")]
         return len(workers) == 2 and workers
 
     for worker in until(both_at_work)[:killed]:
         os.kill(worker, signal.SIGKILL)
-    (folder / "hold").unlink()
+    (folder / f"hold-{within}").unlink()
     return finish(process)
 
 
 def test_the_digest_is_the_single_process_one_even_if_a_worker_dies(company, run, cluster, api):
     address, folder = cluster
-    company.write_policies(policy_rows(40))
+    write_whole_book(company)
     (single,) = run(*JSON).rows
+    totals = company.runs()[0].manifest.totals
+    assert totals["best_estimate"]
+    assert read_part(company.runs()[0].parts("reinsurance_results")[0])["ceded_premiums"].sum() > 0
     on_cluster(company, address)
-    for killed in (0, 1):
+    for within, killed in (("part_sums", 0), ("load_batch", 1)):
         shutil.rmtree(company.store)
-        outcome = run_on_both_workers(company, folder, api, killed)
+        outcome = run_on_both_workers(company, folder, api, within, killed)
         assert outcome.err == ""
         assert outcome.rows[0]["results_digest"] == single["results_digest"]
-        assert len(company.runs()[0].parts("policy_results")) == 8
+        (published,) = company.runs()
+        assert published.manifest.totals == pytest.approx(totals, rel=1e-12)
+        assert {"read_block", "cede_bucket", "project_partition"} <= {*published.manifest.timings}
+        assert len(published.parts("policy_results")) == 4
         assert company.command("verify").status == 0
         assert not company.leftovers()
 

@@ -1,6 +1,7 @@
 """A book with histories: what is laid over each batch, and what is settled over all of them."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -51,6 +52,24 @@ class History:
     def rewrites(self) -> bool:
         """Whether `settle` writes every part again; known once a batch is prepared."""
         return not self._columns.isdisjoint(("cover", "altered_on", "policy_status"))
+
+    def afresh(self) -> "History":
+        """A twin that has seen no batch, and shares what was read from the other sources."""
+        twin = copy(self)
+        twin._columns, twin.exits = set(), copy(self.exits)
+        if twin.exits:
+            twin.exits.applied = twin.exits.applied[:1]
+        return twin
+
+    def seen(self) -> tuple[list[str], pl.DataFrame | None]:
+        """The columns of the batches that it has prepared, and the exits that it found there."""
+        return sorted(self._columns), pl.concat(self.exits.applied) if self.exits else None
+
+    def take(self, columns: list[str], applied: pl.DataFrame | None) -> None:
+        """Takes in what a twin has seen."""
+        self._columns.update(columns)
+        if self.exits and applied is not None:
+            self.exits.applied.append(applied)
 
     def prepared(self, batch: Batch) -> Batch:
         """The rows with what other sources say of them; `_exit` names a row of the exits."""

@@ -34,7 +34,7 @@ class ExitFile:
         self.extract = Extract.of_exits(job.run, job.files("exits"))
         self.stops: list[str] = []
         self._closing, self._products = job.run.valuation_date, job.run.products
-        self._applied = [_APPLIED.to_frame()]
+        self.applied = [_APPLIED.to_frame()]
         frames, self._faults = [ORIGIN.to_frame()], [FAULT.to_frame()]
         try:
             for batch in self.extract.batches():
@@ -86,7 +86,7 @@ class ExitFile:
         found = self.rows[own.fill_null(whole)]
         applies = self._applies(rows, found, corrects)
         noted = pl.DataFrame([found["_exit"], keys["_key"], applies.alias("applies")])
-        self._applied.append(noted.drop_nulls("_exit"))
+        self.applied.append(noted.drop_nulls("_exit"))
         found = self.rows[pl.select(pl.when(applies).then(found["_exit"])).to_series()]
         found = found.with_columns(pl.when(~pl.col("_matures")).then(pl.col(history.EXIT)))
         rows = having(rows, *self._events).with_columns(
@@ -159,7 +159,7 @@ class ExitFile:
     def faults(self, has_previous: bool) -> pl.DataFrame:
         """Of the file's own rows, once every policy has been through `apply`."""
         covers = (
-            pl.concat(self._applied).group_by("_exit").agg(covers=KEY.filter("applies").n_unique())
+            pl.concat(self.applied).group_by("_exit").agg(covers=KEY.filter("applies").n_unique())
         )
         rows = self.rows.join(covers, "_exit", "left", maintain_order="left")
         count = pl.col("covers")

@@ -183,7 +183,7 @@ class CellReader:
     @cached_property
     def _forms(self) -> dict[str, Form]:
         """Every column's form. Raises InputError with all that the file leaves open."""
-        columns, decided, faults = self._survey(), {}, []
+        columns, decided, faults = self._table.evidence or self.survey(), {}, []
         for column in columns:
             try:
                 decided[column.name] = self._decide(column, columns)
@@ -206,7 +206,7 @@ class CellReader:
         if self._source.excel_dates is None and forms.holds_serials(column):
             first = pl.Series([column.first["long serial"][1]])
             day = serial_dates(first, self._stated("excel_dates") or "1900")[0]
-            self._table.warnings.append(
+            self._table.warn_once(
                 FigureWarning(
                     f"{self._table.name} {column.place('long serial')} and the like are read as "
                     f"day numbers of Excel, this one as {day}; {_ORIGINS}"
@@ -215,7 +215,8 @@ class CellReader:
             return replace(form, serials=True)
         return form
 
-    def _survey(self) -> list[Evidence]:
+    def survey(self) -> list[Evidence]:
+        """What the cells of each column of numbers or dates show of its form."""
         terms = [READABLE[name] for name in self._layout.terms if READABLE[name].type in _TYPED]
         columns = [Evidence(term.name, _setting(term)) for term in terms]
         for raw in self._table.blocks():

@@ -30,10 +30,12 @@ class Dialect:
     most: int
 
 
-def blocks(chunks: Iterable[bytes], first_line: int, dialect: Dialect) -> Iterator[pl.DataFrame]:
-    """The rows of UTF-8 text from `first_line` on."""
-    line, open_row = first_line, b""
-    for data in whole_lines(chunks, first_line - 1, dialect.name):
+def blocks(
+    chunks: Iterable[bytes], first_line: int, dialect: Dialect, lines_before: int = 0
+) -> Iterator[pl.DataFrame]:
+    """The rows of UTF-8 text from `first_line` on. The file has `lines_before` above `chunks`."""
+    line, open_row = max(first_line, lines_before + 1), b""
+    for data in whole_lines(chunks, line - 1 - lines_before, dialect.name):
         block = None if open_row else _regular(data, line, dialect)
         if block is not None:
             line += block.height
@@ -85,7 +87,7 @@ def _stretches(data: bytes) -> Iterator[bytes]:
         start = end
 
 
-def _count(data: bytes, character: str) -> int:
+def count(data: bytes, character: str) -> int:
     """Ten times as fast as bytes.count."""
     return sum(int(np.count_nonzero(piece == ord(character))) for piece in _pieces(data))
 
@@ -98,7 +100,7 @@ def _pieces(data: bytes) -> Iterator[NDArray[np.int8]]:
 
 def _regular(data: bytes, line: int, dialect: Dialect) -> pl.DataFrame | None:
     """The rows, if every line is one with just the right number of cells."""
-    lines, delimiters = _count(data, "\n"), _count(data, dialect.delimiter)
+    lines, delimiters = count(data, "\n"), count(data, dialect.delimiter)
     within_cells = delimiters - lines * (dialect.most - 1)
     quoted = b'"' in data
     if within_cells < 0 or (within_cells and not quoted) or (quoted and _odd_quotes(data, dialect)):

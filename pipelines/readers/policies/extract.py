@@ -11,7 +11,7 @@ from pipelines.readers.policies.header import Layout, key, lay_out
 from pipelines.readers.policies.opening import open_tables
 from pipelines.readers.policies.rows import Batch, RowReader
 from pipelines.readers.policies.table import Table
-from pipelines.readers.policies.totals import check_control_totals
+from pipelines.readers.policies.totals import TOTALS, Tally, check_control_totals
 from pipelines.readers.policies.unused import unused_columns
 from schemas.errors import InputError
 from schemas.manifest import COLUMNS, NOT_USED
@@ -39,10 +39,13 @@ class Extract:
         grouped: Collection[str] = (),
         choices: Mapping[str, Collection[str]] | None = None,
     ) -> None:
-        self._source, self.warnings = source.straightened(choices or {})
+        self.source, self.warnings = source.straightened(choices or {})
         self._files, self._required, self._grouped = files, required, grouped
         self._valuation_date, self._batch_rows = valuation_date, batch_rows
         self._given: dict[str, set[str]] = {}
+        self._layouts: list[Layout] = []
+        self._totals: list[dict[str, float]] = []
+        self.columns: dict[str, pl.DataType] = {}
         self.detected: dict[str, dict[str, str]] = {}
 
     @classmethod
@@ -84,50 +87,70 @@ class Extract:
         What is wrong with a file as a whole is raised last, so that one pass shows every fault.
         """
         faults: list[str] = []
-        tables = list(self._tables(faults))
-        schema = self._schema(tables)
-        self._given = {x.name: {*layout.terms, *self._source.defaults} for x, layout in tables}
-        tallies = []
-        for table, layout in tables:
-            prefix = f"{table.name}:" if len(tables) > 1 else ""
-            reader = RowReader(table, layout, self._source, self._valuation_date, prefix)
+        for table, layout in self.open(faults):
+            reader = self.reader(table, layout)
             try:
-                for batch in _regrouped(reader.batches(), self._batch_rows):
-                    yield Batch(_conformed(batch.rows, schema), batch.faults)
+                yield from map(self.conformed, _regrouped(reader.batches(), self._batch_rows))
             except InputError as error:
                 faults += error.messages
-            tallies.append(reader.tally)
-            self.detected[table.name] = table.detected
-            self.warnings += table.warnings
-            if len(tables) > 1 and not reader.tally.rows:
-                self.warnings.append(f"{table.name}: there is no policy in it")
+            self.note(table, reader.tally)
+        self.close(faults)
+
+    def open(self, faults: list[str]) -> list[tuple[Table, Layout]]:
+        """Reads the headers. A file that cannot be opened adds to `faults`."""
+        tables = list(self._tables(faults))
+        self.columns, self._layouts = self._schema(tables), [layout for _, layout in tables]
+        self._given = {x.name: {*layout.terms, *self.source.defaults} for x, layout in tables}
+        return tables
+
+    def reader(self, table: Table, layout: Layout) -> RowReader:
+        prefix = f"{table.name}:" if len(self._layouts) > 1 else ""
+        return RowReader(table, layout, self.source, self._valuation_date, prefix)
+
+    def conformed(self, batch: Batch) -> Batch:
+        """With the columns of all the files."""
+        rows = batch.rows.select(
+            name if name in batch.rows else pl.lit(None, dtype).alias(name)
+            for name, dtype in self.columns.items()
+        )
+        return Batch(rows, batch.faults)
+
+    def note(self, table: Table, tally: Tally) -> None:
+        """A table has been read."""
+        self._totals.append({name: getattr(tally, name) for name in TOTALS})
+        self.detected[table.name] = table.detected
+        self.warnings += table.warnings
+        if len(self._layouts) > 1 and not tally.rows:
+            self.warnings.append(f"{table.name}: there is no policy in it")
+
+    def close(self, faults: list[str]) -> None:
+        """All have been read. Raises InputError with `faults` and those of the whole extract."""
         signs = {found.get("currency sign"): name for name, found in self.detected.items()}
         if len(signs.keys() - {None}) > 1:
             places = " and ".join(f"{sign} in {name}" for sign, name in signs.items() if sign)
             faults.append(f"policies: amounts are in several currencies, {places}")
         if faults:
             raise InputError(*faults)
-        layouts = (layout for _, layout in tables)
-        doubts, unused = unused_columns(layouts, self._source, self._grouped)
+        doubts, unused = unused_columns(self._layouts, self.source, self._grouped)
         self.warnings += doubts
         if unused:
             self.detected[COLUMNS] = {NOT_USED: ", ".join(unused)}
-        if self._source.control_totals:
+        if self.source.control_totals:
             self.detected["control totals"] = check_control_totals(
-                self._source.control_totals, tallies
+                self.source.control_totals, self._totals
             )
 
     def _tables(self, faults: list[str]) -> Iterator[tuple[Table, Layout]]:
         for name, path in self._files:
             try:
-                for table in open_tables(name, path, self._source):
-                    yield table, lay_out(table, self._source, self._required)
+                for table in open_tables(name, path, self.source):
+                    yield table, lay_out(table, self.source, self._required)
             except InputError as error:
                 faults += error.messages
 
     def _schema(self, tables: list[tuple[Table, Layout]]) -> dict[str, pl.DataType]:
         """The columns of all the files. An extra is spelt as in the first file that has it."""
-        names = {"policy_id", *self._source.defaults}
+        names = {"policy_id", *self.source.defaults}
         spellings: dict[str, str] = {}
         for _, layout in tables:
             names.update(layout.terms)
@@ -137,17 +160,17 @@ class Extract:
                 spelt = f"extra_{name}" if name.casefold() in names else spelt
                 if spelt not in layout.extras:
                     layout.extras[spelt] = layout.extras.pop(name)
-            absent = sorted(names - {"policy_id", *layout.terms, *self._source.defaults})
+            absent = sorted(names - {"policy_id", *layout.terms, *self.source.defaults})
             if absent:
                 table.warnings.append(
                     f"{table.name}: unlike other files, it has no column {', '.join(absent)}"
                 )
-        for term, stand_ins in self._source.stand_ins.items():
+        for term, stand_ins in self.source.stand_ins.items():
             if any(stand_in.name in names for stand_in in stand_ins):
                 names.add(term)
             if any(x.name in names and x.name.endswith("_date") for x in stand_ins):
-                names |= {f"{term}_months"} & {*self._source.terms}
-        terms = {name: x.dtype for name, x in self._source.readable.items() if name in names}
+                names |= {f"{term}_months"} & {*self.source.terms}
+        terms = {name: x.dtype for name, x in self.source.readable.items() if name in names}
         extras = {name: pl.String() for _, layout in tables for name in layout.extras}
         return {**ORIGIN, **terms, **extras}
 
@@ -173,12 +196,6 @@ def _choices(run: RunFile) -> dict[str, Collection[str]]:
         "exit_cause": {"surrender", "lapse", *(cause for cause, _ in causes), *states},
         **{of_life("sex", life): sexes for life in range(1, MAX_LIVES + 1)},
     }
-
-
-def _conformed(rows: pl.DataFrame, schema: dict[str, pl.DataType]) -> pl.DataFrame:
-    return rows.select(
-        name if name in rows else pl.lit(None, dtype).alias(name) for name, dtype in schema.items()
-    )
 
 
 def _regrouped(batches: Iterable[Batch], size: int) -> Iterator[Batch]:

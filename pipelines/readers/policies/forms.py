@@ -1,6 +1,7 @@
 """Deciding how each column writes its numbers or dates, once, on the evidence of the whole file."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -42,6 +43,16 @@ class Evidence:
     filled: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     first: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    @staticmethod
+    def of_all(blocks: Sequence["Evidence"]) -> "Evidence":
+        """What a column's blocks, in their order, show together."""
+        whole = Evidence(blocks[0].name, blocks[0].setting)
+        for block in blocks:
+            whole.filled += block.filled
+            whole.counts.update(block.counts)
+            whole.first = block.first | whole.first
+        return whole
 
     @property
     def options(self) -> tuple[str, ...]:

@@ -27,6 +27,16 @@ class Batch:
     faults: pl.DataFrame
 
 
+@dataclass(frozen=True)
+class Noted:
+    """All that reading a block of policies adds to what is known of its table."""
+
+    totals: tuple[int, int, float]
+    detected: dict[str, str]
+    warnings: list[str]
+    currencies: dict[str, int]
+
+
 class RowReader:
     """Reads one table. `tally` holds its totals once `batches` is done."""
 
@@ -44,18 +54,38 @@ class RowReader:
 
     def batches(self) -> Iterator[Batch]:
         """A batch for each block."""
-        for raw in _read_ahead(self._table.blocks()):
-            check_cell_lengths(self._table.name, raw)
-            found = policy_rows(self._table.name, raw, self._layout, self._source)
-            rows, faults = self._typed(found.block)
-            rows = self._with_defaults(rows, derived=False)
-            totals = self.tally.add(rows, found.others)
-            if totals:
-                rows, *faults = (x.filter(~pl.col("line").is_in(totals)) for x in (rows, *faults))
-            for derivation in self._derivations:
-                rows = _derive(rows, derivation, faults)
-                self._warn_of_zero(rows, derivation.column)
-            yield self._batch(self._with_defaults(rows, derived=True), faults)
+        yield from map(self.read, _read_ahead(self._table.blocks()))
+        self.close()
+
+    def read(self, raw: pl.DataFrame) -> Batch:
+        """The next block."""
+        check_cell_lengths(self._table.name, raw)
+        found = policy_rows(self._table.name, raw, self._layout, self._source)
+        rows, faults = self._typed(found.block)
+        rows = self._with_defaults(rows, derived=False)
+        totals = self.tally.add(rows, found.others)
+        if totals:
+            rows, *faults = (x.filter(~pl.col("line").is_in(totals)) for x in (rows, *faults))
+        for derivation in self._derivations:
+            rows = _derive(rows, derivation, faults)
+            self._warn_of_zero(rows, derivation.column)
+        return self._batch(self._with_defaults(rows, derived=True), faults)
+
+    def noted(self) -> Noted:
+        totals = self.tally.rows, self.tally.count, self.tally.sum_assured
+        return Noted(totals, self._table.detected, self._table.warnings, self._cells.currencies)
+
+    def take(self, noted: Noted) -> None:
+        """The next block, which another reader has read."""
+        self.tally.take(*noted.totals)
+        self._table.detected |= noted.detected
+        for warning in noted.warnings:
+            self._table.warn_once(warning)
+        for sign, line in noted.currencies.items():
+            self._cells.currencies.setdefault(sign, line)
+
+    def close(self) -> None:
+        """After the last block. Raises InputError with what is wrong with the table as a whole."""
         self._check_currencies()
         self.tally.close()
 
@@ -112,8 +142,7 @@ class RowReader:
                 f"{self._table.name}: a policy with {column} 0 starts after the valuation date and "
                 'has no reserve; if it is in force, set duration_counts = "completed"'
             )
-            if warning not in self._table.warnings:
-                self._table.warnings.append(warning)
+            self._table.warn_once(warning)
 
     def _check_currencies(self) -> None:
         signs = sorted(self._cells.currencies.items(), key=lambda found: found[1])

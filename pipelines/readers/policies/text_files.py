@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.readers.limits import MAX_ROW_BYTES, MAX_TITLE_ROWS, MB
-from pipelines.readers.policies import delimited, prophet
+from pipelines.readers.policies import cutting, delimited, prophet
 from pipelines.readers.policies.header import known_in, known_keys, no_header, note_titles
 from pipelines.readers.policies.table import Table
 from pipelines.readers.text import Encoding, detect_encoding, utf8_blocks
@@ -42,6 +42,10 @@ def open_text(name: str, path: Path, source: PolicySource) -> Table:
         found = delimited.blocks(rows, start + used + 1, dialect)
         return map(prophet.model_points, found) if is_prophet else found
 
+    def cut() -> list[cutting.TextBlock] | None:
+        chunks = utf8_blocks(path, name, encoding, BLOCK_BYTES)
+        return cutting.text_blocks(path, encoding, chunks, start + used + 1, dialect)
+
     detected = {
         "format": "Prophet model points" if is_prophet else "text",
         "encoding": str(encoding),
@@ -54,6 +58,7 @@ def open_text(name: str, path: Path, source: PolicySource) -> Table:
             "that no value holds the separator without quotation marks"
         )
     table.comma_separated = delimiter == ","
+    table.cut = None if is_prophet else cut
     above = [(index + 1, _row_at(lines, index, delimiter)[0]) for index in range(start)]
     footer = None
     if is_prophet:

@@ -13,6 +13,7 @@ _KINDS = {
     "empty": "empty rows", "rule": "ruled lines", "header": "repeated headers", "note": "notes",
     "skipped": "rows skipped as set", "totals": "totals rows",
 }  # fmt: skip
+TOTALS = ("rows", "count", "sum_assured")
 _LINES_SHOWN = 10
 _MAX_WARNINGS = 20
 
@@ -23,12 +24,14 @@ class Tally:
     def __init__(self, table: Table) -> None:
         self._table = table
         self.rows, self.count, self.sum_assured = 0, 0, 0.0
+        self.has_others = False
         self._since_subtotal = 0.0
         self._others: dict[str, tuple[int, list[int]]] = {}
 
     def add(self, rows: pl.DataFrame, others: pl.DataFrame) -> list[int]:
         """Counts a block in, and gives the lines in it that are totals and no policies."""
         totals, start = [], 0
+        self.has_others |= others.height > 0
         candidates = others.filter(pl.col("kind").is_in(["totals", "bare"]))
         for line, kind, _ in candidates.iter_rows():
             index = rows["line"].search_sorted(line)
@@ -74,12 +77,17 @@ class Tally:
                 "model points; it may have been cut short"
             )
 
-    def _count(self, rows: pl.DataFrame) -> None:
-        amount = float(rows["sum_assured"].sum()) if "sum_assured" in rows else 0.0
-        self.rows += rows.height
-        self.count += int(rows["count"].fill_null(1).sum()) if "count" in rows else rows.height
+    def take(self, rows: int, count: int, amount: float) -> None:
+        """Counts policies in by their totals."""
+        self.rows += rows
+        self.count += count
         self.sum_assured += amount
         self._since_subtotal += amount
+
+    def _count(self, rows: pl.DataFrame) -> None:
+        amount = float(rows["sum_assured"].sum()) if "sum_assured" in rows else 0.0
+        count = int(rows["count"].fill_null(1).sum()) if "count" in rows else rows.height
+        self.take(rows.height, count, amount)
 
     def _note(self, kind: str, lines: list[int]) -> None:
         if lines:
@@ -92,11 +100,11 @@ class Tally:
             self._table.warnings.append(text if amount is None else FigureWarning(text, amount))
 
 
-def check_control_totals(stated: ControlTotals, tallies: list[Tally]) -> dict[str, str]:
+def check_control_totals(stated: ControlTotals, tables: list[dict[str, float]]) -> dict[str, str]:
     """What agrees. Raises InputError with each total that does not."""
     agreed, faults = {}, []
     for name, given in stated.model_dump(exclude_none=True).items():
-        found = math.fsum(getattr(tally, name) for tally in tallies)
+        found = math.fsum(totals[name] for totals in tables)
         form = ",.2f" if name == "sum_assured" else ",.0f"
         if _agree(given, found):
             agreed[name] = f"{given:{form}}, as read"

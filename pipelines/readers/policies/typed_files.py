@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,16 +22,28 @@ _AS_TEXT = ("interval", "uuid", "union", "bit", "bignum", "time with time zone",
 def open_parquet(name: str, path: Path) -> Table:
     """The table in a Parquet file."""
     with _reading_parquet(name):
-        rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        rows = _scan(path)
         header, count = rows.collect_schema().names(), rows.select(pl.len()).collect().item()
+    each = [
+        partial(_parquet_block, name, path, start, BLOCK_ROWS)
+        for start in range(0, count, BLOCK_ROWS)
+    ]
 
     def blocks() -> Iterator[pl.DataFrame]:
-        for start in range(0, count, BLOCK_ROWS):
-            with _reading_parquet(name):
-                block = rows.slice(start, BLOCK_ROWS).collect()
-            yield _numbered(block, start)
+        for block in each:
+            yield from block()
 
-    return Table(name, header, blocks, {"format": "Parquet"})
+    return Table(name, header, blocks, {"format": "Parquet"}, cut=lambda: each)
+
+
+def _scan(path: Path) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def _parquet_block(name: str, path: Path, start: int, rows: int) -> Iterator[pl.DataFrame]:
+    with _reading_parquet(name):
+        block = _scan(path).slice(start, rows).collect()
+    yield _numbered(block, start)
 
 
 def open_database(name: str, path: Path, query: str | None) -> Table:
