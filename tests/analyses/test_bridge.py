@@ -8,7 +8,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from pipelines.analyses import bridge, buckets
+from pipelines.recalculation.compare import Comparison
 from tests.analyses.company import Company, Rates, moves, policy, product, reserve, view
+from valuation import formulas
 
 OLD = Rates()
 HEAVIER = replace(OLD, slope=0.0003)
@@ -253,8 +255,11 @@ def test_an_unchanged_policy_that_is_off_by_a_thousandth_of_a_cent_stops_the_run
 
 
 def test_what_another_release_works_out_differently_is_a_step(company, monkeypatch):
-    company.run(2024, [A], PLAIN)
-    shift_last_years_figures(monkeypatch, 7)
+    floored = formulas.floored_reserve
+    with pytest.MonkeyPatch.context() as release:  # one that booked 7 more, and did not notice
+        release.setattr(formulas, "floored_reserve", lambda *given: floored(*given) + 7)
+        release.setattr("pipelines.job.steps.compare", lambda *_: Comparison())
+        company.run(2024, [A], PLAIN)
     monkeypatch.setattr(bridge, "same_software", lambda _: False)
     run = company.run(2025, [A], AUTO + PLAIN)
     assert moves(run) == close({("A", "changed_program"): -7})

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from pipelines.job import steps
+from pipelines.recalculation.compare import Comparison
 from tests.job.company import policy_rows
 
 JSON = ("--format", "json")
@@ -89,6 +90,7 @@ def test_other_code_is_told_with_what_differs_and_by_how_much(company, run, repr
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(steps, "value_policies", as_it_once_was)
+        patch.setattr(steps, "compare", lambda *_: Comparison())  # which would have noticed
         versions = steps.package_versions() | {"polars": "0.0.1"}
         patch.setattr(steps, "package_versions", lambda: versions)
         run()

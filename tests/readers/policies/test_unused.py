@@ -47,8 +47,8 @@ def test_a_column_of_several_files_is_warned_of_once(tmp_path):
 
 
 def test_each_unused_column_is_named_once_and_a_grouped_one_is_used(tmp_path, capsys):
-    row = {"agency": "x", "ccy": "HUF", "state": "NY"}
-    page = Page(value(tmp_path, [row], sections='[report]\ngroup_by = ["state"]').folder)
+    row = {"agency": "x", "ccy": "HUF", "county": "Kent"}
+    page = Page(value(tmp_path, [row], sections='[report]\ngroup_by = ["county"]').folder)
     console = "".join(capsys.readouterr())
     assert [console.count(name) for name in row] == [1, 1, 0]
     assert "Columns of the extract that are not used: agency." in page.text

@@ -33,9 +33,8 @@ def warned(folder, table, basis=None, **terms):
     policy = {"file": "p.csv", "line": 2, "policy_id": "A", "basis": "b", "entry_age": 40}
     frame = pl.DataFrame([policy | {"issue_date": date(2016, 1, 1)} | terms]).with_row_index("_row")
     findings = Findings()
-    check_table_use(
-        with_defaults(frame), assumptions_of(*read(folder, {"t": table}, **basis or {})), findings
-    )
+    assumptions = assumptions_of(*read(folder, {"t": table}, **basis or {}), folder.joinpath)
+    check_table_use(with_defaults(frame), assumptions, findings)
     return "".join(findings.warnings()["reason"])
 
 
