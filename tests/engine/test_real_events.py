@@ -173,6 +173,8 @@ def test_a_pension_changes_its_table_when_it_starts():
     table = years(basis, kind="annuity", deferment=2)
     assert table["q"].to_list() == pytest.approx([0.1, 0.1, 0.5, 1, 0])
     assert table["premium"][0] == pytest.approx(1000 * 0.81 * 1.5 / 1.9)
+    faults, _ = checked(assume(0.0, retired), kind="annuity", deferment=2)
+    assert "mortality_in_payment" in faults
     assert years(basis, kind="term", term=3)["q"][2] == pytest.approx(0.1)
 
 

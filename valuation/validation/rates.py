@@ -36,6 +36,7 @@ _READ = (
         "benefit_step",
         "mortality_factor",
     ),
+    "kind",
     "^(sex|entry_age|birth_date|death_date)(_[1-4])?$",
 )
 _REACH = {
@@ -98,7 +99,10 @@ def _rules(rows: pl.DataFrame, life: int, period: Period, basis: str) -> Iterato
     # A reserve looks ahead, so its basis needs no rate for the years gone by.
     year = months_between(pl.col("issue_date"), pl.lit(period.opening)).clip(0) // 12
     if basis == "basis":
-        yield Rule(age, pl.col("_first") > 0, pl.col("_start"))
+        later = "; a table for the time in payment alone goes in the basis's mortality_in_payment"
+        only_deferred = (pl.col("kind") == "annuity") & (pl.col("_first") <= pl.col("deferment"))
+        hint = pl.when(only_deferred).then(pl.lit(later)).otherwise(pl.lit(""))
+        yield Rule(age, pl.col("_first") > 0, pl.col("_start").cast(pl.String) + hint)
     else:
         gone = (pl.col("exit_date") <= period.opening) | (year >= TERM)
         early = (pl.col("_first") > year) & ~gone.fill_null(False)
