@@ -65,7 +65,7 @@ class Report(Section):
 class Execution(Section):
     """Where and in what pieces the work is done. It never changes a figure."""
 
-    batch_rows: int = Field(default=500_000, ge=1)
+    batch_rows: int | None = Field(default=None, ge=1)
     dask_scheduler: str | None = None
     store_mode: Annotated[str, BeforeValidator(_a_mode)] | None = None
 
@@ -110,6 +110,13 @@ class RunFile(Section):
     controls: Controls | None = None
     report: Report = Field(default_factory=Report)
     execution: Execution = Field(default_factory=Execution)
+
+    @property
+    def batch_rows(self) -> int:
+        """How many rows are valued at once. States, bonuses and treaties take twice the memory."""
+        states = any(basis.transitions for basis in self.bases.values())
+        is_heavy = states or self.profit_sharing or self.reinsurance
+        return self.execution.batch_rows or (250_000 if is_heavy else 500_000)
 
     @property
     def opening_date(self) -> date:

@@ -119,7 +119,7 @@ def gather_blocks(
         extract, rows = apart.gather(blocks, noted, partial(_keep_block, job))
     except InputError:
         return None
-    batches = list(_batches(blocks, rows, job.run.execution.batch_rows))
+    batches = list(_batches(blocks, rows, job.run.batch_rows))
     return (extract, batches) if batches else None
 
 

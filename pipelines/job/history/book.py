@@ -142,7 +142,7 @@ class History:
             settled.warnings += covers.doubts(book, job.assumptions(), job.period)
         rewrite = partial(self._rewritten, altered=altered, folded=folded, riders=riders)
         settled.parts = list(overlapped(partial(rewrite, x, faults=faults) for x in parts))
-        for rows in carried.iter_slices(job.run.execution.batch_rows):
+        for rows in carried.iter_slices(job.run.batch_rows):
             rows = _with_main(rows, riders).drop("_key")
             settled.parts.append(write_policies(job, len(settled.parts), rows, FAULT.to_frame()))
         if self.exits:

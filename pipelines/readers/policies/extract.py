@@ -64,7 +64,7 @@ class Extract:
         required = [
             name for name in ("issue_date", "sum_assured", "entry_age") if name not in given
         ]
-        day, batch_rows = run.valuation_date, run.execution.batch_rows
+        day, batch_rows = run.valuation_date, run.batch_rows
         used = [*run.report.group_by, *compared.values()]
         return cls(source, files, day, batch_rows, required, used, _choices(run))
 
@@ -73,9 +73,7 @@ class Extract:
         """A run's file of exits."""
         assert run.exits is not None
         source = in_edition("exits", run.exits, run.edition, {})
-        return cls(
-            source, files, run.valuation_date, run.execution.batch_rows, (), (), _choices(run)
-        )
+        return cls(source, files, run.valuation_date, run.batch_rows, (), (), _choices(run))
 
     def files_with(self, term: str) -> list[str]:
         """The names of the tables that give this term, once `batches` has begun."""
