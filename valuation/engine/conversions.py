@@ -5,7 +5,7 @@ import polars as pl
 from valuation import formulas
 from valuation.assumptions import Assumptions
 from valuation.engine.lookup import Wanted
-from valuation.engine.premiums import GROSS_LEVEL, METHOD, NET_LEVEL, PAYING, at_issue, office_level
+from valuation.engine.premiums import METHOD, PAYING, at_issue, office_level
 from valuation.engine.pricing import Priced, price
 from valuation.engine.reserve_year import ReserveYear
 from valuation.engine.reserves import (
@@ -21,7 +21,15 @@ from valuation.model.phases import History
 from valuation.model.states import SURRENDER
 
 _OLD = Columns("_old")
-_LOADINGS = ("zillmer_loading", "gamma_loading", "rise")
+# Each premium level, and the reserve that it keeps.
+_RESERVES = {
+    "net_level": "net",
+    "gross_level": "gross",
+    "zillmer_loading": "zillmer",
+    "gamma_loading": "administration",
+    "rise": "preliminary",
+}
+_AS_ISSUED = ("financed", "net_single_premium", "net_premium", "gross_premium")
 
 
 def phases_of(with_exits: pl.LazyFrame, assumptions: Assumptions) -> pl.DataFrame:
@@ -33,9 +41,8 @@ def phases_of(with_exits: pl.LazyFrame, assumptions: Assumptions) -> pl.DataFram
     while len(waiting):
         first = policy[waiting].is_first_distinct()
         now, waiting = waiting.filter(first), waiting.filter(~first)
-        for kind, value in ((PAID_UP, _paid_up), (ALTERATION, _altered)):
-            if len(chosen := now.filter(kinds[now] == kind)):
-                history = history.carrying(chosen, value(history, chosen, assumptions))
+        paid_up, altered = (now.filter(kinds[now] == kind) for kind in (PAID_UP, ALTERATION))
+        history = _converted(history, paid_up, altered, assumptions)
     return history.phases()
 
 
@@ -50,57 +57,76 @@ def priced_at_end(
     return priced, with_reserves(priced.frame, priced, "last", END)
 
 
-def _paid_up(history: History, chosen: pl.Series, assumptions: Assumptions) -> pl.DataFrame:
-    priced, frame = priced_at_end(history.just_before(chosen), assumptions)
-    return computed(frame.select(_share=paid_up_share(priced, "last", END)))
+def _converted(
+    history: History, paid_up: pl.Series, altered: pl.Series, assumptions: Assumptions
+) -> History:
+    """With what these events fix. One pricing serves all, as they share most of their cells."""
+    phases = history.just_before(pl.concat([paid_up, altered]))
+    if len(altered):
+        phases = pl.concat([phases, history.just_after(altered)], how="diagonal", rechunk=True)
+    priced, frame = priced_at_end(phases, assumptions)
+    standing = _standing(priced) if len(altered) else {}
+    found = computed(frame.select(_share=paid_up_share(priced, "last", END), **standing))
+    if len(paid_up):
+        history = history.carrying(paid_up, found.select("_share").head(len(paid_up)))
+    if count := len(altered):
+        old = found.slice(len(paid_up), count).select(pl.all().name.prefix(f"{_OLD.prefix}."))
+        settled = _settled(phases.tail(count), old, found.tail(count), assumptions)
+        history = history.carrying(altered, settled)
+    return history
 
 
-def _altered(history: History, chosen: pl.Series, assumptions: Assumptions) -> pl.DataFrame:
-    """The premium of each method that leaves its reserve as it was, and what is due at once."""
-    priced, frame = priced_at_end(history.just_before(chosen), assumptions)
-    before = {"net_level": NET_LEVEL, "gross_level": GROSS_LEVEL, **_reserves(priced)}
-    before |= {name: pl.col(f"_{name}") for name in (*_LOADINGS, "financed")} | at_issue(
-        priced.year("issue")
-    )
-    old = computed(frame.select(_OLD.named(**before)))
-
-    return _settled(history.just_after(chosen).hstack(old), assumptions)
-
-
-def _settled(phases: pl.DataFrame, assumptions: Assumptions, rounds: int = 50) -> pl.DataFrame:
+def _settled(
+    phases: pl.DataFrame,
+    old: pl.DataFrame,
+    new: pl.DataFrame,
+    assumptions: Assumptions,
+    rounds: int = 50,
+) -> pl.DataFrame:
     """Where a surrender takes no negative reserve, the premium decides in which years that is.
 
     Those premiums are solved again from the last answer, until it stays.
     """
-    found, level = _keeping_reserves(phases, assumptions), f"{KEPT.prefix}.net_level"
+    found, level = _keeping_reserves(new.hstack(old)), f"{KEPT.prefix}.net_level"
     priced_in = [name for name, basis in assumptions.bases.items() if SURRENDER in basis.decrements]
-    moved = (found[level] - found["_tried"]).abs() > 1e-12 * found[level].abs()
+    moved = (found[level] - new["net_level"]).abs() > 1e-12 * found[level].abs()
     again = (moved & phases["basis"].cast(pl.String).is_in(priced_in)).arg_true()
-    found = found.drop("_tried")
     if again.is_empty() or not rounds:
         return found
-    levels = found.select(level, KEPT("gross_level"))[again]
-    better = _settled(phases[again].with_columns(levels), assumptions, rounds - 1)
+    phases = phases[again].with_columns(found.select(level, KEPT("gross_level"))[again])
+    priced, frame = priced_at_end(phases, assumptions)
+    new = computed(frame.select(**_standing(priced)))
+    better = _settled(phases, old[again], new, assumptions, rounds - 1)
     return pl.DataFrame(column.scatter(again, better[column.name]) for column in found)
 
 
-def _keeping_reserves(phases: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
-    """What an alteration fixes, found from the net level that it has `_tried`."""
-    priced, frame = priced_at_end(phases, assumptions)
-    new, slopes = _reserves(priced), premium_slopes(priced)
-    absorbs = premiums_left(priced, "last", END) & (slopes["zillmer_loading"] < -1e-9)
-    fixed = {"net_level": given("valuation_premium"), "gross_level": office_level().is_not_null()}
-    reserves = {"net_level": "net", "gross_level": "gross"}
-    reserves |= dict(zip(_LOADINGS, ("zillmer", "administration", "preliminary"), strict=True))
+def _standing(priced: Priced) -> dict[str, pl.Expr]:
+    """What an alteration reads of the terms before it and after it."""
+    return {
+        **{name: pl.col(f"_{name}") for name in (*_RESERVES, "financed")},
+        **{f"slope_{name}": slope for name, slope in premium_slopes(priced).items()},
+        **at_issue(priced.year("issue")),
+        **_reserves(priced),
+        "reserve_method": METHOD,
+        "premiums_left": premiums_left(priced, "last", END),
+        "fixed_net_level": given("valuation_premium"),
+        "fixed_gross_level": office_level().is_not_null(),
+    }
+
+
+def _keeping_reserves(standing: pl.DataFrame) -> pl.DataFrame:
+    """The premium of each method that leaves its reserve as it was, and what is due at once."""
+    absorbs = pl.col("premiums_left") & (pl.col("slope_zillmer_loading") < -1e-9)
+    fixed = {level: pl.col(f"fixed_{level}") for level in ("net_level", "gross_level")}
     levels, singles = {}, {}
-    for level, reserve in reserves.items():
-        now, slope = pl.col(f"_{level}"), slopes[level]
-        needed = formulas.premium_that_keeps_reserve(now, _OLD(reserve), new[reserve], slope)
+    for level, reserve in _RESERVES.items():
+        now, slope, new = pl.col(level), pl.col(f"slope_{level}"), pl.col(reserve)
+        needed = formulas.premium_that_keeps_reserve(now, _OLD(reserve), new, slope)
         possible = needed.clip(lower_bound=0.0) if level in fixed else needed
         solved = absorbs & (slope != 0)
         kept = pl.when(solved).then(possible).otherwise(_OLD(level))
         levels[level] = pl.when(fixed.get(level, False)).then(now).otherwise(kept)
-        rest = new[reserve] + (levels[level] - now) * slope - _OLD(reserve)
+        rest = new + (levels[level] - now) * slope - _OLD(reserve)
         singles[reserve] = only(
             ~(solved & (possible == needed)) & ~fixed.get(level, pl.lit(False)), rest
         )
@@ -109,12 +135,12 @@ def _keeping_reserves(phases: pl.DataFrame, assumptions: Assumptions) -> pl.Data
     others = only(~fixed["net_level"], singles["net"] + added)
     found = KEPT.named(
         **levels,
-        **{name: _OLD(name) for name in ("financed", *at_issue(priced.year("issue")))},
+        **{name: _OLD(name) for name in _AS_ISSUED},
         single_net=singles["net"],
         single_gross=singles["gross"],
         single_method=pl.when(METHOD == "gross").then(singles["gross"]).otherwise(others),
     )
-    return computed(frame.select(*found, _tried=NET_LEVEL))
+    return computed(standing.lazy().select(found))
 
 
 def _reserves(priced: Priced) -> dict[str, pl.Expr]:
