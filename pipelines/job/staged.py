@@ -36,7 +36,8 @@ def write_policies(
         write_part(job.folder, "rejects", index, faults.sort(ROW, maintain_order=True))
         rejected = faults.n_unique(ROW)
     if draft:
-        _draft(job, index).write_bytes(policies.write_ipc(None).getbuffer())
+        with _draft(job, index).open("wb") as file:
+            policies.write_ipc(file)
         return Part(index, policies.height, rejected, 0, 0.0, "", {})
     _draft(job, index).unlink(missing_ok=True)
     sha256 = write_part(job.folder, "policies", index, policies).sha256

@@ -11,7 +11,7 @@ from pipelines.job.context import Job
 from pipelines.job.earlier import Earlier
 from pipelines.job.history import covers
 from pipelines.job.history.carried import carry
-from pipelines.job.history.common import KEY, PLACE, among, as_text, faults_of, having, with_key
+from pipelines.job.history.common import PLACE, among, as_text, faults_of, having, with_key
 from pipelines.job.history.exits import ExitFile
 from pipelines.job.history.folding import fold
 from pipelines.job.history.granted import Granted
@@ -129,19 +129,26 @@ class History:
         job, settled = self._job, Settled(parts, warnings=[*warnings])
         rejected = with_key(pl.concat([read_rejects(job, x.index) for x in parts], how="diagonal"))
         altered = self._altered_keys(parts, rejected)
-        folded, faults = self._folded(parts, altered, rejected, settled)
+        apart = dict(enumerate(overlapped(partial(self._among, x, altered) for x in parts)))
+        folded, faults = self._folded(apart, altered, rejected, settled)
         carried = self._carried(parts, rejected, settled)
-        riders = None
-        if not {"cover", "insured_id"}.isdisjoint([*self._columns, *carried.columns]):
-            frames = [x.filter(~among(altered)) for x in self._narrow(parts, *covers.COLUMNS)]
-            frames += [
-                as_text(x.select(set(covers.COLUMNS) & {*x.columns})) for x in (folded, carried)
-            ]
-            book = pl.concat(frames, how="diagonal")
-            riders = covers.riders(book)
-            settled.warnings += covers.doubts(book, job.assumptions(), job.period)
-        rewrite = partial(self._rewritten, altered=altered, folded=folded, riders=riders)
-        settled.parts = list(overlapped(partial(rewrite, x, faults=faults) for x in parts))
+
+        def book(*names: str) -> Iterator[pl.DataFrame]:
+            wanted = ("policy_id", "cover", *names)
+            for index, is_altered in apart.items():
+                yield read_policies(job, index, wanted).filter(~is_altered)
+            yield from (
+                x.select(y for y in wanted if y in x) for x in (folded, carried) if x.height
+            )
+
+        given = {*self._columns, *carried.columns}
+        riders = covers.riders(book) if "cover" in given else altered.clear()
+        if not given.isdisjoint(("cover", "insured_id")):
+            size, scratch = sum(part.rows for part in parts), job.staging.scratch
+            settled.warnings += covers.doubts(book, size, scratch, job.assumptions(), job.period)
+        if len(altered) or len(riders) or self.rewrites:
+            rewrite = partial(self._rewritten, folded=folded, faults=faults, riders=riders)
+            settled.parts = list(overlapped(partial(rewrite, *x) for x in apart.items()))
         for rows in carried.iter_slices(job.run.batch_rows):
             rows = _with_main(rows, riders).drop("_key")
             settled.parts.append(write_policies(job, len(settled.parts), rows, FAULT.to_frame()))
@@ -162,36 +169,45 @@ class History:
                 unpaid,
             )
 
-    def _narrow(self, parts: list[Part], *names: str) -> Iterator[pl.DataFrame]:
+    def _keys(self, parts: list[Part], which: pl.Expr, *names: str) -> Iterator[pl.Series]:
         for part in parts:
-            wanted = {"policy_id", "cover", *names}
-            yield with_key(as_text(read_policies(self._job, part.index, wanted)))
+            rows = read_policies(self._job, part.index, ("policy_id", "cover", *names))
+            yield with_key(rows).filter(which)["_key"]
+
+    def _among(self, part: Part, keys: pl.Series) -> pl.Series:
+        """Whether each row of a part has one of the keys."""
+        if keys.is_empty():
+            return pl.repeat(False, part.rows, eager=True)
+        rows = read_policies(self._job, part.index, ("policy_id", "cover"))
+        return with_key(rows).select(among(keys)).to_series()
 
     def _altered_keys(self, parts: list[Part], rejected: pl.DataFrame) -> pl.Series:
         """The covers that may have several rows, in this run or with the previous one."""
         keys, dated = [pl.Series("_key", [], pl.String)], pl.col("altered_on").is_not_null()
         if "altered_on" in self._columns:
-            keys += [rows.filter(dated)["_key"] for rows in self._narrow(parts, "altered_on")]
+            keys += self._keys(parts, dated, "altered_on")
             keys.append(rejected["_key"].drop_nulls())
         if self._earlier and "altered_on" in self._earlier.columns:
             keys.append(self._earlier.policies(dated, "altered_on")["_key"])
         return pl.concat(keys).unique()
 
     def _folded(
-        self, parts: list[Part], altered: pl.Series, rejected: pl.DataFrame, settled: Settled
+        self,
+        apart: dict[int, pl.Series],
+        altered: pl.Series,
+        rejected: pl.DataFrame,
+        settled: Settled,
     ) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The sound covers, and a fault for every row of the others; both with their `_part`."""
         job, nothing = self._job, pl.DataFrame(schema={"_key": pl.String, "_part": pl.Int32})
-        if altered.is_empty():
+
+        def read(index: int) -> pl.DataFrame:
+            rows = _numbered(read_policies(job, index)).filter(apart[index])
+            return with_key(as_text(rows)).with_columns(_part=pl.lit(index, pl.Int32))
+
+        if not (touched := [index for index, rows in apart.items() if rows.any()]):
             return nothing, nothing
-        rows = pl.concat(
-            as_text(_numbered(read_policies(job, x.index)).filter(among(altered))).with_columns(
-                _part=pl.lit(x.index, pl.Int32)
-            )
-            for x in parts
-        )
-        if rows.is_empty():
-            return nothing, nothing
+        rows = pl.concat(map(read, touched))
         whole = rows.filter(~among(rejected["_key"].drop_nulls()))
         was = self._earlier.policies(among(altered)) if self._earlier else None
         found = fold(whole, was, job.period.opening, job.period.closing)
@@ -215,8 +231,8 @@ class History:
 
     def _carried(self, parts: list[Part], rejected: pl.DataFrame, settled: Settled) -> pl.DataFrame:
         def present(keys: pl.Series) -> pl.Series:
-            known = (rejected, *self._narrow(parts if len(keys) else []))
-            return pl.concat(rows.filter(among(keys))["_key"] for rows in known)
+            known = self._keys(parts if len(keys) else [], among(keys))
+            return pl.concat([rejected.filter(among(keys))["_key"], *known])
 
         found = None
         if self._earlier and self._granted:
@@ -231,35 +247,34 @@ class History:
 
     def _rewritten(
         self,
-        part: Part,
-        altered: pl.Series,
+        index: int,
+        is_altered: pl.Series,
         folded: pl.DataFrame,
         faults: pl.DataFrame,
-        riders: pl.Series | None,
+        riders: pl.Series,
     ) -> Part:
         """A cover's row of results takes the place of the row whose terms are in force."""
-        job, has_riders = self._job, riders is not None and len(riders) > 0
-        if altered.is_empty() and not has_riders and not self.rewrites:
-            return part
-        rows = _numbered(read_policies(job, part.index)).filter(~among(altered))
-        found = [read_rejects(job, part.index)]
+        job = self._job
+        rows = _numbered(read_policies(job, index)).filter(~is_altered)
+        found = [read_rejects(job, index)]
         if (wrong := status_faults(rows, job.period.closing)).height:
             found.append(self.placed(wrong, rows))
             rows = rows.join(wrong, ROW, "anti", maintain_order="left")
-        if (own := faults.filter(_part=part.index)).height:
+        if (own := faults.filter(_part=index)).height:
             found.append(own.drop("_part"))
-        if (own := folded.filter(_part=part.index)).height:
+        if (own := folded.filter(_part=index)).height:
             rows = rows.with_columns(source_rows=pl.lit(1, pl.Int32))
-            rows = filled(pl.concat([rows, own.drop("_part")], how="diagonal_relaxed").sort("_at"))
-        rows = _with_main(rows, riders).drop("_key", "_at")
-        return write_policies(job, part.index, rows, pl.concat(found, how="diagonal"))
+            rows = pl.concat([rows, own.drop("_part", "_key")], how="diagonal_relaxed")
+            rows = filled(rows.sort("_at"))
+        rows = _with_main(rows, riders).drop("_at")
+        return write_policies(job, index, rows, pl.concat(found, how="diagonal"))
 
 
 def _numbered(rows: pl.DataFrame) -> pl.DataFrame:
-    return with_key(rows).with_columns(_at=pl.int_range(pl.len()))
+    return rows.with_columns(_at=pl.int_range(pl.len()))
 
 
-def _with_main(rows: pl.DataFrame, riders: pl.Series | None) -> pl.DataFrame:
-    if riders is None or riders.is_empty():
+def _with_main(rows: pl.DataFrame, riders: pl.Series) -> pl.DataFrame:
+    if riders.is_empty():
         return rows
-    return rows.with_columns(main_cover=~KEY.is_in(riders.implode()))
+    return rows.with_columns(main_cover=~cover_key(rows).is_in(riders.implode()))

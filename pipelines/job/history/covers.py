@@ -1,34 +1,71 @@
 """The covers of one policy and the policies of one life, over the whole book."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 import polars as pl
 
-from pipelines.job.history.common import EXIT, ISSUE, having, warning_of
+from pipelines.job.history.common import EXIT, ISSUE, as_text, having, warning_of, with_key
 from valuation.analyses.movement import in_force
 from valuation.assumptions import Assumptions, Period
 
-COLUMNS = (
-    *("_key", "file", "line", "policy_id", "cover", "insured_id", "issue_date", "term"),
-    *("term_months", "sex", "birth_date", "entry_age", "entry_age_2", "exit_date", "exit_cause"),
-    *("sum_assured", "count"),
+# So many covers are compared at a time. It bounds the memory and changes no warning.
+ROWS_AT_ONCE = 1_500_000
+
+# The book in pieces, with `policy_id`, `cover` and as many of the columns named as it has.
+Pieces = Callable[..., Iterable[pl.DataFrame]]
+
+_OF_LIVES = (
+    *("insured_id", "issue_date", "term", "term_months", "sex", "birth_date", "entry_age"),
+    *("entry_age_2", "exit_date", "exit_cause", "sum_assured", "count"),
 )
-_LIFE = pl.col("_life")
+_POLICY, _LIFE = pl.col("policy_id"), pl.col("_life")
 
 
-def riders(book: pl.DataFrame) -> pl.Series:
+def riders(book: Pieces) -> pl.Series:
     """The keys of all covers but each policy's main one: the first issued, then by name."""
-    if "cover" not in book:
-        return book["_key"].clear()
-    policy = pl.col("policy_id")
-    several = book.select("_key", policy, ISSUE, pl.col("cover").cast(pl.String).fill_null(""))
-    several = several.filter(policy.is_duplicated()).sort(ISSUE, "cover")
-    return several.filter(~policy.is_first_distinct())["_key"]
+    pieces = (having(rows, "cover") for rows in book())
+    named = pl.concat(rows.filter(pl.col("cover") != "")["policy_id"] for rows in pieces)
+    if named.is_empty():
+        return named
+    pieces = (rows.filter(_POLICY.is_in(named.implode())) for rows in book("issue_date"))
+    several = with_key(pl.concat(map(as_text, pieces), how="diagonal"))
+    several = several.sort(ISSUE, pl.col("cover").fill_null(""))
+    return several.filter(~_POLICY.is_first_distinct())["_key"]
 
 
-def doubts(book: pl.DataFrame, assumptions: Assumptions, period: Period) -> Iterator[pl.DataFrame]:
-    """Warnings of the lives whose covers contradict each other."""
-    rows = having(book, *COLUMNS[4:]).with_columns(_life=pl.coalesce("insured_id", "policy_id"))
+def doubts(
+    book: Pieces, rows: int, scratch: Path, assumptions: Assumptions, period: Period
+) -> Iterator[pl.DataFrame]:
+    """Warnings of the lives whose covers contradict each other, in a book of so many rows."""
+    pieces = (
+        having(piece, *_OF_LIVES).with_columns(_life=pl.coalesce("insured_id", _POLICY))
+        for piece in book("file", "line", *_OF_LIVES)
+    )
+    shares = _by_life(pieces, rows // ROWS_AT_ONCE + 1, scratch)
+    found = [[*_contradictions(share, assumptions, period)] for share in shares]
+    for alike in zip(*filter(None, found), strict=True):
+        yield pl.concat(alike).sort("file", "line")
+
+
+def _by_life(pieces: Iterable[pl.DataFrame], shares: int, scratch: Path) -> Iterator[pl.DataFrame]:
+    """The same rows in so many shares, each with all covers of its lives."""
+    if shares == 1:
+        yield pl.concat(pieces, how="diagonal_relaxed")
+        return
+    files: dict[int, list[Path]] = {}
+    for index, piece in enumerate(pieces):
+        for (share,), rows in piece.group_by(_LIFE.hash() % shares):
+            files.setdefault(share, []).append(path := scratch / f"lives-{share}-{index}.arrow")
+            with path.open("wb") as file:
+                rows.write_ipc(file, compression="lz4")
+    for _, paths in sorted(files.items()):
+        yield pl.concat((pl.read_ipc(x.read_bytes()) for x in paths), how="diagonal_relaxed")
+
+
+def _contradictions(
+    rows: pl.DataFrame, assumptions: Assumptions, period: Period
+) -> Iterator[pl.DataFrame]:
     rows = rows.filter(_LIFE.is_duplicated())
     if rows.is_empty():
         return
