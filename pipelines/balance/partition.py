@@ -1,7 +1,8 @@
 """One partition with its bonuses, its currencies, and what it brings to the treaties."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 
 import polars as pl
 
@@ -9,7 +10,7 @@ from pipelines.analyses.work import Check, Work, load
 from pipelines.recalculation import bonus as recalculation
 from pipelines.recalculation.compare import Comparison, keys
 from pipelines.recalculation.sample import id_hashes
-from pipelines.store.parts import write_part
+from pipelines.store.parts import scan_as_written, write_part
 from schemas.balance import has_terms
 from schemas.results import key_of
 from valuation.analyses.sums import sum_by, total
@@ -22,18 +23,32 @@ _SAMPLE = ("policies", "results", "causes", "declarations")
 
 
 def tally_pots(
-    work: Work, policies: pl.DataFrame, expenses: Mapping[str, float]
+    work: Work, parts: Iterable[Path], expenses: Mapping[str, float]
 ) -> dict[str, tuple[int, int]]:
-    """What this partition adds to each pot and to its weights."""
-    schemes = work.assumptions.schemes
-    names = [name for name, scheme in schemes.items() if scheme.method == "pot"]
-    if "profit_sharing" not in policies:
-        return {}
-    own = policies.filter(pl.col("profit_sharing").cast(pl.String).is_in(names))
-    if own.is_empty():
-        return {}
-    bonuses = book.before_declaration(own, work.assumptions, work.period, expenses).bonuses
-    return declaration.pot_tally(bonuses, schemes) if bonuses else {}
+    """What these parts of the policies add to each pot and to its weights."""
+    schemes, tallies = work.assumptions.schemes, []
+    for covers in _sharing_a_pot(work, parts):
+        bonuses = book.before_declaration(covers, work.assumptions, work.period, expenses).bonuses
+        tallies += [declaration.pot_tally(bonuses, schemes)] if bonuses else []
+    return declaration.added_up(tallies)
+
+
+def _sharing_a_pot(work: Work, parts: Iterable[Path]) -> Iterator[pl.DataFrame]:
+    """Those covers, gathered from the parts into batches."""
+    names = [name for name, scheme in work.assumptions.schemes.items() if scheme.method == "pot"]
+    batch = pl.DataFrame()
+    for part in parts:
+        rows = scan_as_written(part)
+        if "profit_sharing" not in rows.collect_schema():
+            continue
+        own = rows.filter(pl.col("profit_sharing").is_in(names)).collect()
+        own = terms_only(own, work.run.edition)
+        fits = own.schema == batch.schema and batch.height + own.height <= work.run.batch_rows
+        if batch.height and not fits:
+            yield batch
+        batch = batch.vstack(own) if fits else own
+    if batch.height:
+        yield batch
 
 
 def keep(work: Work, index: int, policies: pl.DataFrame, whole: Whole, everything: bool) -> None:

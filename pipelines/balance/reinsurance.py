@@ -31,13 +31,13 @@ _RANK = pl.col("rank")
 
 def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
     """Sorts one partition's reinsured covers and their years into the buckets of their lives."""
-    given = work.run.reinsurance or {}, work.assumptions, work.period
+    treaties = work.run.reinsurance or {}
     if not whole.covers.select(
-        pl.any_horizontal(x.covers() for x in given[0].values()).any()
+        pl.any_horizontal(x.covers() for x in treaties.values()).any()
     ).item():
         return
-    covers = exposure.covers_of(whole, *given)
-    spells = exposure.years_of(whole, covers, *given)
+    covers = exposure.covers_of(whole, treaties, work.assumptions)
+    spells = exposure.years_of(whole, covers, treaties, work.assumptions, work.period)
     covers = covers.with_columns(rank=id_hashes(covers["life"]))
     covers = covers.with_columns(bucket=_RANK % buckets(book_rows))
     spells = spells.with_columns(covers["bucket"][covers["row"].search_sorted(spells["row"])])
@@ -84,9 +84,10 @@ class Ceding:
             work.keep("retained", index, cessions.retained.with_columns(**places).drop("id"))
         if work.run.best_estimate:
             ahead = rows.select("id", "treaty", "count", "ceded_at_risk", "at_risk", "ceded_share")
-            work.keep("ceded_rows", index, ahead)
+            for (part,), own in ahead.filter(pl.col("count") > 0).group_by(pl.col("id") // _PART):
+                work.keep(f"ceded_rows_{part}", index, own)
         if self.everything:
-            return self._checked(covers["life"].unique(), rows, fixed)
+            return self._checked(_policies_of(work, covers["life"].unique()), rows, fixed)
         cases = pl.concat(_cases(covers, rows))
         work.keep("ceded_cases", index, cases)
         work.keep("ceded_sample", index, rows.filter(pl.col("life").is_in(cases["life"].implode())))
@@ -99,19 +100,19 @@ class Ceding:
             cases, rows = work.kept("ceded_cases"), work.kept("ceded_sample")
             lives = cases.sort("rank", "life").unique("case", keep="first")["life"].unique()
             rows = rows.filter(pl.col("life").is_in(lives.implode()))
-            fixed = _fixed_shares(work, self.previous, _policies_of(work, lives))
-            found = self._checked(lives, rows, fixed)
+            policies = _policies_of(work, lives)
+            found = self._checked(policies, rows, _fixed_shares(work, self.previous, policies))
         _write_accounts(work)
         how = "under their treaties, life by life"
         return recalculated("recalculation_of_treaties", how, found)
 
     def _checked(
-        self, lives: pl.Series, rows: pl.DataFrame, fixed: Mapping[str, pl.DataFrame]
+        self, policies: pl.DataFrame, rows: pl.DataFrame, fixed: Mapping[str, pl.DataFrame]
     ) -> Comparison:
         work = self.work
         shares = {name: (pot.amount, pot.weights) for name, pot in self.pots.items()}
         given = work.assumptions, work.period, self.expenses, shares
-        return compare(_policies_of(work, lives), rows, work.run.reinsurance or {}, fixed, *given)
+        return compare(policies, rows, work.run.reinsurance or {}, fixed, *given)
 
 
 def _cases(covers: pl.DataFrame, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -181,9 +182,8 @@ def ceded_rows(work: Work, index: int) -> pl.DataFrame:
     schema = {"row": pl.UInt32, "treaty": pl.String}
     amounts = dict.fromkeys(("ceded_at_risk", "at_risk", "ceded_share"), pl.Float64)
     found = [pl.DataFrame(schema=schema | amounts)]
-    for file in work.kept_files("ceded_rows"):
-        rows = load(file).filter(pl.col("id") // _PART == index, pl.col("count") > 0)
-        each = pl.col("ceded_at_risk") / pl.col("count")
-        row = (pl.col("id") % _PART).cast(pl.UInt32).alias("row")
-        found.append(rows.select(row, "treaty", each, "at_risk", "ceded_share"))
+    each = pl.col("ceded_at_risk") / pl.col("count")
+    row = (pl.col("id") % _PART).cast(pl.UInt32).alias("row")
+    for file in work.kept_files(f"ceded_rows_{index}"):
+        found.append(load(file).select(row, "treaty", each, "at_risk", "ceded_share"))
     return pl.concat(found).sort("row", maintain_order=True)

@@ -73,7 +73,10 @@ def value_book(job: Job, runner: Runner) -> tuple[Manifest, Book]:
     if any(scheme.method == "pot" for scheme in schemes.values()):
         from valuation.balance.declaration import pots_of
 
-        tallies = runner.map(steps.tally_pots, [(*call, shared.expenses) for call in calls])
+        # Few covers of a part may share a pot, so one process values those of many at once.
+        parts = [part for _, part in calls]
+        groups = [[part] for part in parts] if runner.spreads else [parts]
+        tallies = runner.map(steps.tally_pots, [(job, x, shared.expenses) for x in groups])
         shared = shared._replace(pots=pots_of(tallies, schemes))
     valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
     checks, crossed = [], []

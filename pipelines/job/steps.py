@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -88,11 +89,13 @@ def load_tables(job: Job) -> Tables:
     return Tables(warnings, detected)
 
 
-def tally_pots(job: Job, part: Part, expenses: Mapping[str, float]) -> dict[str, tuple[int, int]]:
-    """What one part adds to the pots of profit sharing. They must be known before any share is."""
+def tally_pots(
+    job: Job, parts: Sequence[Part], expenses: Mapping[str, float]
+) -> dict[str, tuple[int, int]]:
+    """What these parts add to the pots of profit sharing, which come before any share of them."""
     from pipelines.balance.partition import tally_pots
 
-    return tally_pots(job.work(), _policies(job, part), expenses)
+    return tally_pots(job.work(), (_intact(job, part) for part in parts), expenses)
 
 
 def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
@@ -134,10 +137,14 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
 
 
 def _policies(job: Job, part: Part) -> pl.DataFrame:
+    return read_as_written(_intact(job, part))
+
+
+def _intact(job: Job, part: Part) -> Path:
     path = part_path(job.folder, "policies", part.index)
     if not path.is_file() or sha256_of(path) != part.sha256:
         raise JobError(f"{path} is not as it was written; check the disk, and run again")
-    return read_as_written(path)
+    return path
 
 
 def _valued(job: Job, index: int, policies: pl.DataFrame, shared: Shared) -> Results:

@@ -8,6 +8,7 @@ from pipelines.balance import partition, reinsurance
 from pipelines.job.claims import with_claims
 from pipelines.job.context import Job, Results, Shared
 from valuation.balance import book, held
+from valuation.balance.readings import asked_by
 
 
 def value_whole_partition(
@@ -15,7 +16,9 @@ def value_whole_partition(
 ) -> Results:
     """Values it, and keeps what the later steps need. With `everything`, all is recalculated."""
     assumptions, work = job.assumptions(), job.work()
-    whole = book.with_bonuses(policies, assumptions, job.period, shared.expenses, shared.pots)
+    asked = asked_by(job.run.reinsurance) if job.run.reinsurance else None
+    given = assumptions, job.period, shared.expenses, shared.pots
+    whole = book.with_bonuses(policies, *given, asked)
     results = alone = with_claims(job, index, policies, whole.results)
     if whole.bonuses:
         alone = whole.alone.results

@@ -45,16 +45,17 @@ def read_part(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
 
 def read_as_written(path: Path) -> pl.DataFrame:
     """The same with categories left as they are, which is how the engine wants them."""
-    return _scan(path).collect().rechunk()
+    return scan_as_written(path).collect().rechunk()
 
 
 def scan_parts(paths: list[Path]) -> pl.LazyFrame:
     """One or more parts as one frame. A column that some parts lack is null there."""
-    scans = [_scan(path).cast({pl.selectors.categorical(): pl.String}) for path in paths]
+    scans = [scan_as_written(path).cast({pl.selectors.categorical(): pl.String}) for path in paths]
     return pl.concat(scans, how="diagonal_relaxed")
 
 
-def _scan(path: Path) -> pl.LazyFrame:
+def scan_as_written(path: Path) -> pl.LazyFrame:
+    """One part, of which a filter may read only some rows."""
     return pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
 
 

@@ -68,13 +68,27 @@ def bonuses_of(policies: pl.DataFrame, assumptions: Assumptions, period: Period)
     present = terms_only(policies, assumptions.edition)
     present = present if len(rows) == policies.height else present[rows]
     terms = with_defaults(present)
-    units = value_policies(unit_rows(present), assumptions, period)
+    figures, causes = _units(present, terms, assumptions, period)
+    figures = figures.hstack(_held(terms, period)).hstack(_settings(terms, assumptions))
+    return Bonuses(rows, present, _with_interest(figures), causes)
+
+
+def _units(
+    present: pl.DataFrame, terms: pl.DataFrame, assumptions: Assumptions, period: Period
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The results of a unit, and those by cause. They are 0 where no bonus sum is held or due."""
+    schemes = [name for name, scheme in assumptions.schemes.items() if scheme.declares_a_sum]
+    due = pl.col("profit_sharing").is_in(schemes) if schemes else False
+    rows = terms.select(((SUM > 0) | (OPENING_SUM > 0) | due).arg_true()).to_series()
+    units = value_policies(unit_rows(present[rows]), assumptions, period)
     # A unit that keeps its due dates has a gross premium, which nobody pays.
     gain = pl.col("booked_gain_interest") + pl.col("booked_gain_risk")
     figures = units.results.with_columns(booked_gain=gain + pl.col("booked_gain_surrender"))
     figures = figures.select(UNIT.named(**{x: pl.col(x) for x in _UNIT_COLUMNS}))
-    figures = figures.hstack(_held(terms, period)).hstack(_settings(terms, assumptions))
-    return Bonuses(rows, present, _with_interest(figures), units.causes)
+    if len(rows) < terms.height:
+        zeros = pl.zeros(terms.height, eager=True)
+        figures = pl.DataFrame({x.name: zeros.clone().scatter(rows, x) for x in figures})
+    return figures, units.causes
 
 
 def _settings(terms: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from valuation.assumptions import Assumptions, Period
 from valuation.balance import currency, declaration, formulas, held
 from valuation.balance.bonus import UNIT, Bonuses, additions, bonuses_of, without_bonus
 from valuation.balance.declaration import Pot
-from valuation.engine.book import Valued, value_policies
+from valuation.engine.book import Asked, Valued, value_policies
 
 _BY_CAUSE = ("risk_premium", "risk_cost", "gain_risk")
 
@@ -33,9 +33,10 @@ def with_bonuses(
     period: Period,
     expenses: Mapping[str, float] | None = None,
     pots: Mapping[str, Pot] | None = None,
+    asked: Asked | None = None,
 ) -> Whole:
     """In each policy's own currency. The schemes declare only if `pots` is given, even empty."""
-    whole = before_declaration(policies, assumptions, period, expenses)
+    whole = before_declaration(policies, assumptions, period, expenses, asked)
     if whole.bonuses is None:
         return whole
     bonuses = declaration.declared(whole.bonuses, assumptions, period, pots)
@@ -55,11 +56,12 @@ def before_declaration(
     assumptions: Assumptions,
     period: Period,
     expenses: Mapping[str, float] | None,
+    asked: Asked | None = None,
 ) -> Whole:
     """The covers and the units, each valued, and not yet added up."""
     bonuses = bonuses_of(policies, assumptions, period)
     covers = without_bonus(policies, bonuses) if bonuses else policies
-    alone = value_policies(covers, assumptions, period, expenses)
+    alone = value_policies(covers, assumptions, period, expenses, asked=asked)
     bonuses = bonuses and declaration.with_covers(bonuses, alone.results, assumptions)
     return Whole(alone.results, alone.causes, covers, alone, bonuses)
 

@@ -92,15 +92,25 @@ def pot_tally(bonuses: Bonuses, schemes: Mapping[str, Scheme]) -> dict[str, tupl
     }
 
 
+def added_up(tallies: Iterable[Mapping[str, tuple[int, int]]]) -> dict[str, tuple[int, int]]:
+    """Several tallies as one."""
+    sums: dict[str, tuple[int, int]] = {}
+    for tally in tallies:
+        for name, (weights, gain) in tally.items():
+            so_far = sums.get(name, (0, 0))
+            sums[name] = so_far[0] + weights, so_far[1] + gain
+    return sums
+
+
 def pots_of(
     tallies: Iterable[Mapping[str, tuple[int, int]]], schemes: Mapping[str, Scheme]
 ) -> dict[str, Pot]:
     """The pots of the whole book."""
-    listed, pots, faults = list(tallies), {}, []
+    sums, pots, faults = added_up(tallies), {}, []
     for name, scheme in schemes.items():
         if scheme.method != "pot":
             continue
-        weights, gain = (sum(x[name][j] for x in listed if name in x) * _GRAIN for j in (0, 1))
+        weights, gain = (x * _GRAIN for x in sums.get(name, (0, 0)))
         share = scheme.share_of_gain
         amount = scheme.amount or 0.0 if share is None else formulas.pot_of_gain(share, gain)
         if not weights and scheme.amount != 0:

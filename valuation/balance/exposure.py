@@ -7,22 +7,16 @@ import polars as pl
 
 from schemas.balance import Treaty
 from schemas.errors import InputError
-from schemas.states import DEAD
 from schemas.terms import MAX_LIVES, of_life
 from valuation.assumptions import Assumptions, Period
-from valuation.balance import formulas, held, years
+from valuation.balance import held, years
 from valuation.balance.book import Whole
+from valuation.balance.readings import asked_by, years_read
 from valuation.balance.units import unit_rows
-from valuation.engine.accounts import CLAIM_COLUMNS, paid_at_end
 from valuation.engine.book import value_policies
-from valuation.engine.conversions import phases_of
-from valuation.engine.lookup import Wanted
-from valuation.engine.pricing import price
-from valuation.frames import computed, only, terms_only, total, with_defaults
+from valuation.frames import terms_only, with_defaults
 from valuation.keys import per_distinct
 from valuation.model.dates import contract_months, day_before, months_between
-from valuation.model.events import END, with_exits
-from valuation.model.states import DEATH, is_death
 
 # A cover has a row for its policy year at the opening, for the last one, and for each between.
 OPENING, BETWEEN, LAST = range(3)
@@ -30,12 +24,12 @@ MOMENT, K = pl.col("moment"), pl.col("k")
 
 
 def covers_of(
-    whole: Whole, treaties: Mapping[str, Treaty], assumptions: Assumptions, period: Period
+    whole: Whole, treaties: Mapping[str, Treaty], assumptions: Assumptions
 ) -> pl.DataFrame:
     """A `row` for each cover under a treaty, with its accounts for all its policies, bonus apart.
 
     `under.NAME` says which treaties it is under, and `commission.NAME` is what a quota share of
-    the whole would pay.
+    the whole would pay. `whole` must have been valued with what is `asked_by` the treaties.
     """
     policies = with_defaults(terms_only(whole.covers, assumptions.edition))
     under = {f"under.{name}": treaty.covers() for name, treaty in treaties.items()}
@@ -61,30 +55,11 @@ def covers_of(
         last_day=pl.min_horizontal("exit_date", day_before(pl.col("ends"))),
     )
     commissions = {
-        f"commission.{name}": _commission(whole, covers, name, treaty, assumptions, period)
+        f"commission.{name}": whole.alone.asked[f"commission_{name}"][rows] * covers["count"]
         for name, treaty in treaties.items()
         if treaty.kind == "quota_share"
     }
     return covers.with_columns(**commissions).drop("exit_date", "months")
-
-
-def _commission(
-    whole: Whole,
-    covers: pl.DataFrame,
-    name: str,
-    treaty: Treaty,
-    assumptions: Assumptions,
-    period: Period,
-) -> pl.Series:
-    def premiums(places: pl.Series, until: pl.Series) -> pl.DataFrame:
-        policies = whole.covers[covers["row"][places]]
-        return value_policies(policies, assumptions, period, until=until).results
-
-    # A last year of 0 spares the others a second valuation.
-    paying = pl.col(f"under.{name}") & (pl.col("gross_premiums") != 0)
-    last = covers.select(pl.when(paying).then(pl.col("policy_year") - 1).otherwise(0)).to_series()
-    rates = {"gross_premiums": treaty.commission or [0.0]}
-    return years.by_policy_year(covers, last, period, covers, rates, premiums).to_series()
 
 
 def years_of(
@@ -100,16 +75,26 @@ def years_of(
     `at_risk`, of which `bonus_at_risk` is the bonus's, converted at `rate`.
     """
     spells = pl.concat(_moments(covers, treaties, period))
-    present = terms_only(whole.covers, assumptions.edition)[spells["row"]]
-    days = spells.select(_day="day", _before=pl.min_horizontal(period.opening, "day"))
-    spells = spells.hstack(_at_risk(present, days, assumptions))
+    present = terms_only(whole.covers, assumptions.edition)
+
+    def valued(policies: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
+        until = own.select(pl.when(MOMENT == BETWEEN).then("day").otherwise(period.closing))[:, 0]
+        found = value_policies(policies, assumptions, period, until=until, asked=asked_by(treaties))
+        return years_read(found.asked, own["moment"] == OPENING)
+
+    # Only a long period has years between its ends, which the valuation has not stopped at.
+    ends, between = (spells.filter(x) for x in (MOMENT != BETWEEN, MOMENT == BETWEEN))
+    spells = ends.hstack(years_read(whole.alone.asked[ends["row"]], ends["moment"] == OPENING))
+    if between.height:
+        between = between.hstack(valued(present[between["row"]], between))
+        spells = pl.concat([spells, between], rechunk=True)
     bonus = _bonus_sums(whole, spells)
     of_bonus = pl.zeros(spells.height, eager=True)
     if len(some := (bonus > 0).arg_true()):
-        unit = _at_risk(unit_rows(present[some]), days[some], assumptions)["at_risk"]
+        unit = valued(unit_rows(present[spells["row"][some]]), spells[some])["at_risk"]
         of_bonus.scatter(some, bonus[some] * unit)
     at_risk = ((pl.col("at_risk") + of_bonus) * pl.col("rate")).clip(lower_bound=0.0)
-    issued, k = present["issue_date"], spells["k"]
+    issued, k = present["issue_date"][spells["row"]], spells["k"]
     spells = spells.with_columns(
         at_risk=at_risk,
         bonus_at_risk=pl.min_horizontal(at_risk, pl.col("rate") * of_bonus.clip(0.0)),
@@ -117,7 +102,7 @@ def years_of(
         day=pl.min_horizontal("left_on", day_before(pl.col("ends"))),
     ).with_columns(until=pl.min_horizontal("last_day", years.year_end(issued, k)))
     rates = {
-        f"q.{name}": _own_rates(name, treaty, with_defaults(present), spells, assumptions)
+        f"q.{name}": _own_rates(name, treaty, present[spells["row"]], spells, assumptions)
         for name, treaty in treaties.items()
         if treaty.mortality
     }
@@ -157,45 +142,6 @@ def _moments(
         yield at(BETWEEN, rows, years.year_end(rows["issue_date"], rows["first"]), average)
 
 
-def _at_risk(policies: pl.DataFrame, days: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
-    """The figures of each policy's year on its `_day`, or at an exit after `_before`."""
-    if policies.is_empty():
-        figures = dict.fromkeys(("s", "length", "q", "at_risk"), pl.Float64)
-        return pl.DataFrame(schema={"k": pl.Int32, "left_on": pl.Date, **figures})
-    terms = with_defaults(policies).hstack(days)
-    phases = phases_of(
-        with_exits(terms, assumptions, *map(pl.col, ("_before", "_day"))), assumptions
-    )
-    chains = [name for name, basis in assumptions.bases.items() if basis.transitions]
-    death, in_chain = pl.lit(DEATH), pl.col("basis").is_in(chains)
-    if chains:
-        death = pl.when(in_chain).then(pl.format(f"{{}}>{DEAD}", "_state")).otherwise(death)
-    # As if the policy died at the end of its last phase, on the premium basis.
-    phases = phases.head(policies.height).with_columns(
-        _transition=death.cast(pl.Categorical),
-        _by_value=False,
-        exit_amount=pl.lit(None, pl.Float64),
-        reserve_basis=pl.lit(None, pl.Categorical),
-    )
-    wanted = Wanted(phases["_end.k"], (*CLAIM_COLUMNS, "q@"))
-    priced = price(phases, {"last": wanted}, assumptions)
-    year = priced.year("last")
-    # A life that moves between states can die from any of them within the year.
-    ways = sorted(name for name in priced.columns if name.startswith("last.q@"))
-    deaths = [name for name in ways if is_death(name.removeprefix("last.q@"))]
-    at_risk = formulas.sum_at_risk(paid_at_end(year), priced.net["last"].later)
-    return computed(
-        priced.frame.with_columns(END.named(surrender_value=pl.lit(0.0))).select(
-            k=END("k"),
-            left_on="_to",
-            s=END("s"),
-            length=END("length"),
-            q=total(pl.col(name) for name in deaths),
-            at_risk=only(pl.col("kind") != "annuity", at_risk),
-        )
-    )
-
-
 def _bonus_sums(whole: Whole, spells: pl.DataFrame) -> pl.Series:
     if whole.bonuses is None:
         return pl.zeros(spells.height, eager=True)
@@ -211,6 +157,7 @@ def _own_rates(
     name: str, treaty: Treaty, terms: pl.DataFrame, spells: pl.DataFrame, assumptions: Assumptions
 ) -> pl.Series:
     """q on the treaty's own tables, times the mortality factor; for joint lives, of either."""
+    terms = with_defaults(terms)
     needed = terms.select(treaty.covers() & (spells["at_risk"] > 0)).to_series()
     rows = terms.with_columns(spells["k"], year=years.ISSUE.dt.year())
     lives = range(1, MAX_LIVES + 1)

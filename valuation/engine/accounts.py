@@ -26,11 +26,11 @@ from valuation.model.timing import instalment_dates
 LEAVES = pl.col("_exit").is_not_null() & (pl.col("_ends") == PERIOD)
 CLAIMS, SURRENDERS = pl.col("_claims"), pl.col("_surrenders")
 MATURES = END("over")
-PAID = pl.col("_paid")
+PAID, TAKEN = pl.col("_paid"), pl.col("_transition")
 
 TECHNICAL, RESERVING, EARNED = "technical", "reserving", "earned"
 
-# What `paid_at_end` reads from the last year.
+# What `claim_on` reads from a year.
 CLAIM_COLUMNS = tuple(
     f"{name}.{timing}@"
     for name in ("benefits", "refunds", "step_refunds")
@@ -189,28 +189,32 @@ def with_accounts(
     return frame.with_columns(line.named(gain_risk=formulas.risk_gain(line("risk_cost"), strains)))
 
 
-def on_transition(year: Columns, figure: str) -> pl.Expr:
-    """A figure of the transition that ends the phase; 0 where there is none."""
+def on_transition(year: Columns, figure: str, transition: pl.Expr = TAKEN) -> pl.Expr:
+    """A figure of a transition, by default the one that ends the phase; 0 where there is none."""
     start = f"{year.prefix}.{figure}@"
     names = sorted(x.removeprefix(start) for x in year.available or () if x.startswith(start))
-    return total(only(pl.col("_transition") == x, year(f"{figure}@{x}")) for x in names)
+    return total(only(transition == x, year(f"{figure}@{x}")) for x in names)
+
+
+def claim_on(year: Columns, transition: pl.Expr, time: Time) -> pl.Expr:
+    """What the contract pays one policy on a transition at this time of the year."""
+
+    def face(name: str) -> pl.Expr:
+        claim, refund, repayment = (
+            on_transition(year, f"{name}.{x}", transition) for x in ("claim", "refund", "repayment")
+        )
+        repaid = formulas.loan_repaid(
+            pl.col("loan_rate").fill_null(0) * (1 / 12), time("month").cast(pl.Float64)
+        )
+        return total([claim, times(refund, time("premiums")), times(repayment, repaid)])
+
+    refund = total([times(GROSS_LEVEL, face("refunds")), times(SIZE, face("step_refunds"))])
+    return total([times(UNIT, face("benefits")), times(PAYING, refund)])
 
 
 def paid_at_end(last: Columns) -> pl.Expr:
     """What one policy is paid on the claim, surrender or lapse that ends its phase."""
-
-    def face(name: str) -> pl.Expr:
-        so_far = times(on_transition(last, f"{name}.refund"), END("premiums"))
-        repaid = formulas.loan_repaid(
-            pl.col("loan_rate").fill_null(0) * (1 / 12), END("month").cast(pl.Float64)
-        )
-        fallen = times(on_transition(last, f"{name}.repayment"), repaid)
-        return total([on_transition(last, f"{name}.claim"), so_far, fallen])
-
-    refund = total([times(GROSS_LEVEL, face("refunds")), times(SIZE, face("step_refunds"))])
-    claim = total([times(UNIT, face("benefits")), times(PAYING, refund)])
-    by_contract = (
-        pl.when(LEAVES & pl.col("_by_value")).then(END("surrender_value")).otherwise(claim)
-    )
-    is_exit = LEAVES | (pl.col("_transition") == pl.col("exit_cause"))
+    by_value = pl.when(LEAVES & pl.col("_by_value")).then(END("surrender_value"))
+    by_contract = by_value.otherwise(claim_on(last, TAKEN, END))
+    is_exit = LEAVES | TAKEN.eq(pl.col("exit_cause"))
     return pl.coalesce(pl.when(is_exit).then("exit_amount"), by_contract)

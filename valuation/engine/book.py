@@ -1,8 +1,8 @@
 """Values a batch of policies over a period."""
 
 import operator
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import reduce
 
 import polars as pl
@@ -39,6 +39,7 @@ CHAIN_ROWS = 120_000
 _FIGURES = [x.name for x in POLICY_RESULTS if x.name not in ("policy_id", "product", "basis")]
 _RARE = ("reserve_basis", "entry_age_2", "guarantee_term", "paid_up_date", "earlier_terms")
 _CHECKS = ("premium_split", "reserve_at_issue")
+_ASKED = pl.selectors.starts_with("asked_")
 _EXPENSES = {"_expenses": pl.Float64}
 
 
@@ -49,6 +50,15 @@ class CellCheck:
     residual: float
     failed: int
     first: str
+
+
+@dataclass(frozen=True)
+class Asked:
+    """More figures of one policy, which add up over its phases. Only those `among` need them."""
+
+    among: pl.Expr
+    columns: Collection[str]  # what they read from each policy year
+    flows: Callable[[Priced], results.Results]
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,7 @@ class Valued:
     premium_differences: pl.DataFrame
     checks: dict[str, CellCheck]
     opening_unearned: pl.Series  # the unearned premium in each row's opening reserve
+    asked: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def value_policies(
@@ -71,6 +82,7 @@ def value_policies(
     period: Period,
     expense_per_policy: Mapping[str, float] | None = None,
     until: pl.Series | None = None,
+    asked: Asked | None = None,
 ) -> Valued:
     """The results of checked policies. None depends on the other policies of the batch.
 
@@ -86,10 +98,11 @@ def value_policies(
     state = ["state"] if chains and terms["basis"].is_in(chains).any() else []
     figures, causes, differences, residuals = [], [], [], []
     for group in _groups(terms.with_row_index("row"), assumptions):
-        found = _valued(group, assumptions, period, expense_per_policy or {})
+        own = asked if asked and group.select(asked.among.any()).item() else None
+        found = _valued(group, assumptions, period, expense_per_policy or {}, own)
         causes.append(_by_cause(found, assumptions))
         differences.append(_premium_differences(group, found))
-        figures.append(found.select("row", *_FIGURES, "opening_unearned", *state))
+        figures.append(found.select("row", *_FIGURES, "opening_unearned", *state, _ASKED))
         residuals.append(found.select("row", *_CHECKS))
         del found
     cover = [pl.col("cover").cast(pl.String).fill_null("")] * ("cover" in present)
@@ -113,6 +126,7 @@ def value_policies(
         named(pl.concat(differences).sort("row"), PREMIUM_DIFFERENCES),
         {name: _check(pl.concat(residuals), name, terms["policy_id"]) for name in _CHECKS},
         ordered["opening_unearned"],
+        ordered.select(_ASKED.name.replace("^asked_", "")),
     )
 
 
@@ -164,7 +178,11 @@ def _groups(policies: pl.DataFrame, assumptions: Assumptions) -> Iterator[pl.Dat
 
 
 def _valued(
-    policies: pl.DataFrame, assumptions: Assumptions, period: Period, expenses: Mapping[str, float]
+    policies: pl.DataFrame,
+    assumptions: Assumptions,
+    period: Period,
+    expenses: Mapping[str, float],
+    asked: Asked | None,
 ) -> pl.DataFrame:
     """Every figure of each policy, with `<name>.<cause>` for each of several causes."""
     days = dates_of(period)[0], pl.col("_until")
@@ -174,7 +192,8 @@ def _valued(
     chains = assumptions.bases_with_transitions()
     rows = rows.with_columns(_on_chain=pl.col("basis").is_in(chains) if chains else False)
     touched = years_touched(rows)
-    years = {x: Wanted(k, results.columns_read(x, causes)) for x, k in touched.items()}
+    more = asked.columns if asked else ()
+    years = {x: Wanted(k, [*results.columns_read(x, causes), *more]) for x, k in touched.items()}
     rows = rows.hstack(interest_rates(rows, touched, assumptions))
     borne = per_distinct(rows.select("product"), lambda x: [expenses.get(x, 0.0)], _EXPENSES)
     priced = price(rows.hstack(borne), years, assumptions, checked=True)
@@ -188,6 +207,9 @@ def _valued(
     figures |= at_issue(priced.year("issue"))
     if uses(policies, "count"):
         figures = {name: COUNT * value for name, value in figures.items()}
+    if asked:
+        readings = {f"asked_{name}": value for name, value in asked.flows(priced).items()}
+        figures, flows = figures | readings, flows | readings
     office = uses(policies, "office_premium")
     found = frame.select(
         *("row", "basis", "count", "_priced", "_paid_up"),

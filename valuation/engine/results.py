@@ -61,7 +61,7 @@ def with_accounts(priced: Priced) -> tuple[pl.LazyFrame, Columns]:
     factor = on_transition(last, "claim_factor")
     # A premium that is not the tariff's leaves a reserve at issue, which nobody has paid for.
     unpaid = only(ISSUED & OWN_PREMIUM, START("net")) if priced.methods.booked else ZERO
-    paid_in, rate = _single(priced, "net") - unpaid, accounts.TECHNICAL
+    paid_in, rate = single_premium(priced, "net") - unpaid, accounts.TECHNICAL
     frame = accounts.with_accounts(frame, NET, priced.net, rate, "net", paid_in, PAID, factor)
     if priced.booked["last"] is priced.net["last"]:
         return frame, NET
@@ -69,7 +69,14 @@ def with_accounts(priced: Priced) -> tuple[pl.LazyFrame, Columns]:
     factor = on_transition(priced.booked_year("last"), "claim_factor")
     rate = accounts.RESERVING
     return accounts.with_accounts(
-        frame, BOOKED, priced.booked, rate, "method", _single(priced, "method"), claim, factor
+        frame,
+        BOOKED,
+        priced.booked,
+        rate,
+        "method",
+        single_premium(priced, "method"),
+        claim,
+        factor,
     ), BOOKED
 
 
@@ -99,7 +106,7 @@ def net_flows(priced: Priced, causes: list[str]) -> Results:
         "opening_reserve": only(OPENS, START("net")),
         "opening_unearned": only(OPENS, _unearned(net["first"], START)),
         "premiums": over_years(years, "premiums", lambda y: net[y].premium)
-        + _single(priced, "net"),
+        + single_premium(priced, "net"),
         "benefits": total([annuities, lumps, only(MATURES, net["last"].later), PAID]),
         "savings_premium": accrued("savings_premium", "begun"),
         "risk_premium": accrued("risk_premium", "begun"),
@@ -125,7 +132,7 @@ def booked_flows(priced: Priced, line: Columns) -> Results:
         over_years(years, "begun", lambda y: less(booked[y].upfront, net[y].upfront)),
         only(ISSUED, pl.col("_financed")),
         _claim_expense(priced),
-        _single(priced, "gross") - _single(priced, "method"),
+        single_premium(priced, "gross") - single_premium(priced, "method"),
     ]
     if uses(priced.terms, "gamma_timing"):
         held, released = (over_years(years, x, lambda y: booked[y].spread) for x in ("begun", "s"))
@@ -134,7 +141,7 @@ def booked_flows(priced: Priced, line: Columns) -> Results:
     floor = {time: time("booked") - time("method") for time in (START, END)}
     lines = {
         "opening_booked_reserve": only(OPENS, START("booked")),
-        "gross_premiums": over_years(years, "premiums", gross) + _single(priced, "gross"),
+        "gross_premiums": over_years(years, "premiums", gross) + single_premium(priced, "gross"),
         "cost_premium": over_years(years, "begun", lambda y: cost_premium(year(y))),
         "booked_interest": line("technical_interest"),
         "loadings": total(loadings),
@@ -255,6 +262,6 @@ def _claim_expense(priced: Priced) -> pl.Expr:
     return only(insured & (PAID > 0), expense) if uses(priced.terms, "claim_expense") else ZERO
 
 
-def _single(priced: Priced, kind: str) -> pl.Expr:
+def single_premium(priced: Priced, kind: str) -> pl.Expr:
     """The single premium, or if negative the refund, of an alteration that starts the phase."""
     return only(pl.col("_starts") == ALTERATION, priced.year(KEPT.prefix)(f"single_{kind}"))
