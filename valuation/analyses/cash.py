@@ -14,8 +14,7 @@ from valuation.frames import column, total
 from valuation.keys import distinct
 from valuation.model.dates import Time
 
-# What `YearAhead` must read for this, and which of these the solver keeps only if asked.
-WANTED = ("premiums.expected",)
+# What `YearAhead` must read for this.
 READ = ("v", "premium", r"(benefits|premiums|steps)\..*")
 FREQUENCIES = {"premiums": "premium_frequency", "annuities": "annuity_frequency"}
 _SHARES = {"premiums": "premium_share", "annuities": "annuity_share"}
@@ -23,6 +22,15 @@ _SHARES = {"premiums": "premium_share", "annuities": "annuity_share"}
 # Net `premiums`, their `pattern`, `benefits`, and `premium_value` and `benefit_value` at the start
 # of the policy year.
 Flows = dict[str, pl.Series]
+FLOWS = ("premiums", "pattern", "benefits", "premium_value", "benefit_value")
+# The flows of the instalments, each with its yearly amount and its weights.
+INSTALMENTS = (
+    ("premiums", "premium", "premiums"),
+    ("pattern", "premiums.premium_frequency", "premiums"),
+    ("premium_value", "premium", "premiums_v"),
+    ("benefits", "benefits.annuity_frequency", "annuities"),
+    ("benefit_value", "benefits.annuity_frequency", "annuities_v"),
+)
 
 
 def expected(chances: Chances, values: Mapping[str, pl.Series]) -> pl.Series:
@@ -51,10 +59,7 @@ def whole_year(year: YearAhead, chances: Chances) -> Flows:
         return own.select(**found).to_dict()
 
     flows = {state: of_state(state) for state in chances}
-    return {
-        name: expected(chances, {state: flows[state][name] for state in chances})
-        for name in flows[year.state.name]
-    }
+    return {x: expected(chances, {state: flows[state][x] for state in chances}) for x in FLOWS}
 
 
 def instalments_after(year: YearAhead, rows: pl.DataFrame, time: Time) -> pl.DataFrame:
@@ -89,14 +94,21 @@ def _weights(rows: pl.DataFrame, time: Time, lives: int) -> pl.DataFrame:
         # The shares are whole numbers of twelfths, so half of one absorbs their rounding.
         to_come = (12 * due * whole < months + 0.5) & (months + 0.5 < 12 * whole)
         to_come &= frequency * months % 12 == 0
-        x = to_come * lives * (dates - upright(since)) / np.maximum(1 - upright(since), 1e-9)
+        x = to_come * (dates - upright(since)) / np.maximum(1 - upright(since), 1e-9)
         v = upright(rows["v"]) ** dates
         for node in nodes:
-            basis = ((x - other) / (node - other) for other in nodes if other != node)
-            weight = math.prod(basis, start=to_come / (frequency * whole))
+            weight = lagrange(x, node, lives) * to_come / (frequency * whole)
             weights[f"{kind}_{node}"] = weight.sum(axis=1)
             weights[f"{kind}_v_{node}"] = (weight * v).sum(axis=1)
     return pl.DataFrame(weights)
+
+
+def lagrange(x: NDArray[np.float64], node: int, degree: int) -> NDArray[np.float64]:
+    """The weight of a polynomial's value at node/degree in its value at x."""
+    factors = (
+        (degree * x - other) / (node - other) for other in range(degree + 1) if other != node
+    )
+    return math.prod(factors, start=np.ones_like(x))
 
 
 def rest_of_year(year: YearAhead, chances: Chances, instalments: pl.DataFrame) -> Flows:
@@ -113,13 +125,7 @@ def rest_of_year(year: YearAhead, chances: Chances, instalments: pl.DataFrame) -
     times: list[pl.Series | float] = [since + (1 - since) * n / lives for n in range(1, lives)]
     later = (year.chances_at(chances, since, until) for until in [*times, 1.0])
     for node, then in enumerate([chances, *later]):
-        for flow, amount, weight in (
-            ("premiums", "premium", "premiums"),
-            ("pattern", "premiums.premium_frequency", "premiums"),
-            ("premium_value", "premium", "premiums_v"),
-            ("benefits", "benefits.annuity_frequency", "annuities"),
-            ("benefit_value", "benefits.annuity_frequency", "annuities_v"),
-        ):
+        for flow, amount, weight in INSTALMENTS:
             if f"{weight}_{node}" in instalments:
                 paid = expected(
                     then, {x: year.of(column(year.figures[x], amount), x) for x in then}

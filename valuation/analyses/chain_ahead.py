@@ -36,7 +36,9 @@ class ChainAhead(YearAhead):
         face, valued = (total(q(x) * self.claim(x)[j] for x in ways) for j in (0, 1))
         return self.of(face, state), self.of(valued, state)
 
-    def claims_after(self, chances: Chances, since: pl.Series) -> tuple[pl.Series, pl.Series]:
+    def claims_after(
+        self, chances: Chances, since: pl.Series | float
+    ) -> tuple[pl.Series, pl.Series]:
         ways = [x for x in self.states.transitions(self.state) if f"benefits@{x.name}" in self.own]
         moves = self.moves(chances, since, 1.0) if ways else {}
         face, valued = (total(self.claim(x)[j] * moves[x] for x in ways) for j in (0, 1))

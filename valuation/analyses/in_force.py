@@ -1,13 +1,13 @@
 """The policies in force at a date, and the chances of their states from then on."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from datetime import date
 from functools import cached_property
 
 import polars as pl
 
 from valuation.assumptions import Assumptions, Period
-from valuation.engine.cells import cells_of, chunks
+from valuation.engine.cells import CHUNK_ROWS, cells_of, chunks
 from valuation.engine.conversions import phases_of, priced_at_end
 from valuation.engine.lookup import Wanted
 from valuation.engine.pricing import price
@@ -31,6 +31,8 @@ _PRICED = (
 )
 # The multiples of the payments that the booked reserve adds to the net one.
 MULTIPLES = Columns("_multiple")
+# What the run-off needs, and the solver keeps only if asked.
+_WANTED = ("premiums.expected",)
 _ALWAYS_READ = r"leave\..|months|deferment|k|level|paying|q_exit|surrender_share|reserve_next|.*@.*"
 
 
@@ -43,6 +45,7 @@ class InForce:
         terms = with_defaults(terms.with_row_index("row"))
         active = with_exits(terms, assumptions, *dates_of(Period(day, day))).filter("_active")
         self.phases = phases_of(active, assumptions)
+        self._solved: dict[int, Solution] = {}
 
     def reserves(self) -> pl.DataFrame:
         """`reserve` and `booked_reserve` of every row of the batch, without the accounts."""
@@ -68,24 +71,31 @@ class InForce:
         priced, frame = priced_at_end(self.phases, self.assumptions)
         multiples = MULTIPLES.named(**priced.methods.booked)
         rows = computed(frame.select(*_PRICED, *multiples, level="issue.level"))
-        return rows.with_columns(pl.col("product").cast(pl.String), cell=self.cells[0])
+        return rows.with_columns(cell=self.cells[0])
 
     @cached_property
     def cells(self) -> tuple[pl.Series, pl.DataFrame]:
         """Each policy's number among the cells, and those cells."""
         return distinct(cells_of(self.phases, self.assumptions))
 
-    def by_solution(
-        self, rows: pl.DataFrame, wanted: Collection[str] = ()
-    ) -> Iterator[tuple[Solution, State, pl.DataFrame]]:
+    def by_solution(self, rows: pl.DataFrame) -> Iterator[tuple[Solution, State, pl.DataFrame]]:
         """Each solved chunk with its rows of one `_state`; `cell` becomes the chunk's number."""
-        for model, chunk in chunks(self.cells[1], self.assumptions):
-            solution = solve(model, chunk, self.assumptions, wanted)
-            places = chunk.select("cell").with_row_index("_place")
-            own = rows.join(places, on="cell", maintain_order="left").drop("cell")
-            for state in model.states.all:
-                if (there := own.filter(_state=state.name)).height:
-                    yield solution, state, there.rename({"_place": "cell"})
+        for solution in self._solutions():
+            cells = solution.cells["cell"]
+            places = pl.int_range(len(cells), dtype=pl.UInt32, eager=True)
+            place = places.clear(self.cells[1].height).scatter(cells, places)[rows["cell"]]
+            for state in solution.model.states.all:
+                if (there := place.is_not_null() & (rows["_state"] == state.name)).any():
+                    yield solution, state, rows.with_columns(cell=place).filter(there)
+
+    def _solutions(self) -> Iterator[Solution]:
+        """The chunks, solved. As many as take the room of one are kept for the next analysis."""
+        room = CHUNK_ROWS
+        for index, (model, chunk) in enumerate(chunks(self.cells[1], self.assumptions)):
+            solution = self._solved.get(index) or solve(model, chunk, self.assumptions, _WANTED)
+            if (room := room - solution.years.height * len(solution.by_state)) >= 0:
+                self._solved[index] = solution
+            yield solution
 
 
 class YearAhead:
@@ -129,7 +139,9 @@ class YearAhead:
         exits = self.figures[state]["q_exit"]
         return exits * face, exits * valued
 
-    def claims_after(self, chances: Chances, since: pl.Series) -> tuple[pl.Series, pl.Series]:
+    def claims_after(
+        self, chances: Chances, since: pl.Series | float
+    ) -> tuple[pl.Series, pl.Series]:
         """The same for the rest of the year, from the chances at `since`."""
         face = valued = pl.zeros(self.own.height, eager=True)
         for state, own in self._apart(chances).items():
@@ -157,17 +169,27 @@ class YearAhead:
         """The chances at a later time of the year."""
         return self.advance(chances, since, until)[0]
 
+    def a_year_on(self) -> dict[tuple[str, str], pl.Series]:
+        """The chance of each state at the next anniversary, by the states before and after."""
+        found = {(state, state): figures["p"] for state, figures in self.figures.items()}
+        for source in self.figures:
+            ways = self.states.transitions(self.states[source])
+            for target in dict.fromkeys(way.target for way in ways if way.target):
+                chances = (on_arrival(way, q(way)) for way in ways if way.target == target)
+                found[source, target] = self.of(total(chances), source)
+        return found
+
     def on_anniversaries(self, ahead: PolicyYears, seeds: Chances) -> Chances:
         """The chances at the start of each row's year, from those at the first anniversary."""
         first = (ahead.k == 0).cast(pl.Float64)
         chances: Chances = {}
+        moves = self.a_year_on()
         for state, figures in self.figures.items():
             seed = seeds[state].gather(ahead.cell) * first
             inflow = seed * figures["p"]
             for source, chance in chances.items():
-                for way in self.states.transitions(self.states[source]):
-                    if way.target == state:
-                        inflow += chance * self.of(on_arrival(way, q(way)), source)
+                if (source, state) in moves:
+                    inflow += chance * moves[source, state]
             chances[state] = ahead.forward(inflow, figures["p"]) + seed
         return chances
 
