@@ -119,6 +119,16 @@ class RunFile(Section):
         return self.execution.batch_rows or (250_000 if is_heavy else 500_000)
 
     @property
+    def estimates_unreported(self) -> bool:
+        """Whether the unreported claims are worked out from next year's expected ones."""
+        return self.claims is not None and self.claims.unreported_months is not None
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether an analysis follows the policies beyond the valuation date."""
+        return bool(self.sensitivities or self.run_off or self.risk or self.estimates_unreported)
+
+    @property
     def opening_date(self) -> date:
         """The day before the period: the date of the opening reserve."""
         if self.period_start:

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from pipelines.analyses.outlook import SLICE_ROWS
 from pipelines.analyses.work import Findings, Work
 from schemas.history import Compare
 from schemas.manifest import FigureWarning
@@ -23,10 +22,8 @@ _SIZES = (
 
 
 def keep(work: Work, index: int, policies: pl.DataFrame, results: pl.DataFrame) -> None:
-    """One partition's share of each."""
+    """One partition's share of the ledger's figures and of the comparison."""
     run = work.run
-    if run.claims and run.claims.unreported_months is not None:
-        work.keep("strain", index, _expected_strain(work, policies))
     if run.ledger:
         work.keep("ledger", index, sum_by(results.select(_PRODUCT, **_LEDGER), ["product"]))
     if run.compare:
@@ -53,19 +50,6 @@ def finish(work: Work, findings: Findings) -> None:
         _write_ledger(work)
     if run.compare:
         findings.warnings += _write_comparison(work)
-
-
-def _expected_strain(work: Work, policies: pl.DataFrame) -> pl.DataFrame:
-    """Next year's expected claims above the reserve, by product, where a claim costs anything."""
-    from valuation.analyses.whole import possible_claims
-
-    sums = []
-    for rows in policies.iter_slices(SLICE_ROWS):
-        claims = possible_claims(rows, work.assumptions, work.period.closing)
-        strain = pl.col("count") * pl.col("probability") * pl.col("amount_at_risk").clip(0)
-        products = rows.select(_PRODUCT)[claims["row"]]
-        sums.append(sum_by(products.hstack(claims.select(amount=strain)), ["product"]))
-    return pl.concat(sums)
 
 
 def _by_product(given: float | dict[str, float] | None, name: str) -> pl.DataFrame:

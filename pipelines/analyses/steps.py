@@ -3,6 +3,7 @@
 previous = resolve_previous(run, store)                    before any policy is read
 work = Work(run, assumptions, staging_folder)
 analyse_partition(work, index, policies, results, causes)  in any order, on any worker
+ahead.keep_outlook(work, index, policies, results)         likewise, if the run looks ahead
 findings = finish_analyses(work, previous, earlier)        before the reports
 clear_scratch(work)                                        before the manifest
 """
@@ -44,8 +45,7 @@ def analyse_partition(
     work.keep("rows", index, results.select(pl.len()))
     work.keep("variance", index, exposure.loss_variance(results))
     work.keep("largest", index, exposure.candidates(results))
-    outlook.keep_outlook(work, index, policies, results)
-    if run.claims or run.ledger or run.compare:
+    if run.ledger or run.compare:
         from pipelines.analyses import outside
 
         outside.keep(work, index, policies, results)

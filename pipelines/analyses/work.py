@@ -83,7 +83,6 @@ class Findings:
     totals: dict[str, float] = field(default_factory=dict)
 
     def run_totals(self, of_policies: dict[str, float]) -> dict[str, float]:
-        """The totals of policy_results with those of the analyses, and the period's result."""
+        """The totals of policy_results with those of the analyses."""
         absent = dict.fromkeys((*OPTIONAL_AMOUNTS, *_CHARGED, "absent_reserve"), 0.0)
-        totals = {**absent, **of_policies, **self.totals}
-        return totals | {"result": totals["booked_gain"] - sum(totals[name] for name in _CHARGED)}
+        return {**absent, **of_policies, **self.totals}

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _LABELS = {
     "tally_pots": "Adding up the pots",
     "reinsure": "Ceding",
+    "look_ahead": "Looking ahead",
     "project_partition": "Projecting",
     "start_prefect": "Starting Prefect (--direct does without it)",
     "fetch_policies": "Fetching the policies from the database",

@@ -79,6 +79,8 @@ def value_book(job: Job, runner: Runner) -> tuple[Manifest, Book]:
         tallies = runner.map(steps.tally_pots, [(job, x, shared.expenses) for x in groups])
         shared = shared._replace(pots=pots_of(tallies, schemes))
     valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
+    if job.run.looks_ahead:
+        runner.map(steps.look_ahead, calls)
     checks, crossed = [], []
     if job.run.reinsurance:
         from pipelines.job.ceding import cede_book

@@ -25,7 +25,7 @@ from pipelines.recalculation.compare import Comparison, Views, compare
 from pipelines.recalculation.sample import DEFAULT_SIZE
 from pipelines.store.digest import part_sums, results_digest
 from pipelines.store.files import sha256_of
-from pipelines.store.parts import part_path, read_as_written, write_part
+from pipelines.store.parts import part_path, read_as_written, scan_parts, write_part
 from pipelines.store.provenance import code_sha256, fingerprint, package_versions
 from pipelines.store.runs import Run
 from pipelines.store.staging import Staging
@@ -169,6 +169,19 @@ def _recalculated(job: Job, book: Book, valued: Sequence[Valued]) -> Comparison:
     parts = [part.index for part in book.parts if part.rows]
     sample = recalculation.book_sample(job.staging.scratch, parts, size, job.run.edition)
     return compare(sample, job.assumptions(), job.period, book.expense_per_policy)
+
+
+def look_ahead(job: Job, part: Part) -> None:
+    """One part's sensitivities, run-off and claims. A step of its own, to bound the memory."""
+    from pipelines.analyses.ahead import keep_outlook
+    from valuation.balance.held import at_close
+
+    policies, path = _policies(job, part), part_path(job.folder, "policy_results", part.index)
+    read = ("product", "status", "count", "reserve", "booked_reserve", "^closing_bonus_.*$")
+    results = scan_parts([path]).select(read).collect()
+    if job.run.edition > 1 and has_terms(policies.columns):
+        policies = at_close(policies, results, job.assumptions())
+    keep_outlook(job.work(), part.index, policies, results)
 
 
 def project_partition(job: Job, part: Part) -> None:

@@ -84,7 +84,7 @@ def whole_book(analysis, day):
 
 def stressed(standing):
     shocks = [Sensitivity(), Sensitivity(interest_shift=-0.015, mortality_factor=1.2)]
-    return list(stressed_reserves(standing, shocks))
+    return [reserves.drop("row") for reserves in stressed_reserves(standing, shocks)]
 
 
 def close(expected):

@@ -132,7 +132,7 @@ def test_slices_of_a_batch_give_what_the_whole_does(tmp_path_factory, monkeypatc
         return Company(tmp_path_factory.mktemp("slices")).run(2025, [*ROWS, GONE], settings)
 
     whole = valued()
-    monkeypatch.setattr("pipelines.analyses.outlook.SLICE_ROWS", 2)
+    monkeypatch.setattr("valuation.analyses.in_force.SLICE_ROWS", 2)
     sliced = valued()
     for name in ("sensitivities", "cash_flows", "risk", "claims_distribution"):
         assert view(whole, name).height

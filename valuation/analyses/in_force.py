@@ -1,16 +1,17 @@
 """The policies in force at a date, and the chances of their states from then on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
-from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
 
 from valuation.assumptions import Assumptions, Period
-from valuation.engine.cells import CHUNK_ROWS, cells_of, chunks
-from valuation.engine.conversions import phases_of, priced_at_end
-from valuation.engine.lookup import Wanted
-from valuation.engine.pricing import price
+from valuation.engine.cells import Model, cells_of, chunks
+from valuation.engine.conversions import phases_of
+from valuation.engine.lookup import Wanted, look_up_solved, names_in
+from valuation.engine.premiums import cost_payments
+from valuation.engine.pricing import price, priced_from, wanted_for
 from valuation.engine.reserves import with_reserves
 from valuation.engine.solver import Solution, at_level, solve
 from valuation.frames import Columns, computed, ratio, terms_only, total, with_defaults
@@ -23,17 +24,33 @@ from valuation.model.years import PolicyYears
 # By state, for each row: the probability of being in it.
 Chances = dict[str, pl.Series]
 
+# The policies of one chunk that are in hand at a time. It bounds the memory.
+SLICE_ROWS = 250_000
+
+_RESERVES = pl.Schema({"row": pl.UInt32, "reserve": pl.Float64, "booked_reserve": pl.Float64})
 _PRICED = (
     *("row", "product", "count", "issue_date", "premium_frequency", "annuity_frequency", "_state"),
     *("term", "term_months", "premium_term", "premium_term_months"),
-    *("reserve_floor", "gamma_timing"),
+    *("cell", "basis", "reserve_basis", "reserve_floor", "gamma_timing"),
     *("_unit", "_size", "_paying", "_loading", "_gross_level", r"^_end\..*$"),
 )
 # The multiples of the payments that the booked reserve adds to the net one.
 MULTIPLES = Columns("_multiple")
-# What the run-off needs, and the solver keeps only if asked.
-_WANTED = ("premiums.expected",)
 _ALWAYS_READ = r"leave\..|months|deferment|k|level|paying|q_exit|surrender_share|reserve_next|.*@.*"
+
+
+class Solved(NamedTuple):
+    """A chunk of cells, and its `policies`: their `cell`, their time, and what scales a unit."""
+
+    solution: Solution
+    policies: pl.DataFrame
+    day: date
+
+    def by_state(self) -> Iterator[tuple[State, pl.DataFrame]]:
+        """The policies in each state that has any."""
+        for state in self.solution.model.states.all:
+            if (there := self.policies["_state"] == state.name).any():
+                yield state, self.policies if there.all() else self.policies.filter(there)
 
 
 class InForce:
@@ -45,57 +62,49 @@ class InForce:
         terms = with_defaults(terms.with_row_index("row"))
         active = with_exits(terms, assumptions, *dates_of(Period(day, day))).filter("_active")
         self.phases = phases_of(active, assumptions)
-        self._solved: dict[int, Solution] = {}
 
     def reserves(self) -> pl.DataFrame:
         """`reserve` and `booked_reserve` of every row of the batch, without the accounts."""
         if self.phases.is_empty():
-            return self.in_batch(pl.DataFrame(schema=["row", "reserve", "booked_reserve"]))
+            return self.in_batch([])
         priced = price(self.phases, {"last": Wanted(self.phases["_end.k"], ())}, self.assumptions)
         count = pl.col("count")
         figures = {"reserve": count * END("net"), "booked_reserve": count * END("booked")}
         frame = with_reserves(priced.frame, priced, "last", END)
-        return self.in_batch(frame.select("row", **figures).collect())
+        return self.in_batch([frame.select("row", **figures).collect()])
 
-    def in_batch(self, figures: pl.DataFrame) -> pl.DataFrame:
-        """These figures at their `row` of the batch, with 0 in the other rows."""
-        rows = figures["row"].cast(pl.UInt32)
+    def in_batch(self, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+        """These reserves at their `row` of the batch, with 0 in the other rows."""
+        figures = pl.concat([_RESERVES.to_frame(), *parts])
+        rows = figures["row"]
         return pl.DataFrame(
             pl.zeros(self.batch_rows, eager=True).alias(column.name).scatter(rows, column)
-            for column in figures.drop("row").cast(pl.Float64)
+            for column in figures.drop("row")
         )
 
-    @cached_property
-    def priced(self) -> pl.DataFrame:
-        """What scales each policy's figures per unit, its time, and the number of its `cell`."""
-        priced, frame = priced_at_end(self.phases, self.assumptions)
+    def __iter__(self) -> Iterator[Solved]:
+        """The policies chunk by chunk of their cells, so that one solving serves every analysis."""
+        if self.phases.is_empty():
+            return
+        number, cells = distinct(cells_of(self.phases, self.assumptions))
+        for model, chunk in chunks(cells, self.assumptions):
+            places = pl.int_range(chunk.height, dtype=pl.UInt32, eager=True)
+            place = places.clear(cells.height).scatter(chunk["cell"], places)[number]
+            for rows in place.is_not_null().arg_true().to_frame().iter_slices(SLICE_ROWS):
+                own = rows.to_series()
+                yield self._solved(model, chunk, self.phases[own].with_columns(cell=place[own]))
+
+    def _solved(self, model: Model, cells: pl.DataFrame, phases: pl.DataFrame) -> Solved:
+        costs, years = cost_payments(phases), {"last": Wanted(phases["_end.k"], ())}
+        wanted = wanted_for(phases, costs, years)
+        # The run-off needs the expected instalments.
+        solution = solve(model, cells, self.assumptions, {*names_in(wanted), "premiums.expected"})
+        found = look_up_solved(solution, phases["cell"], phases["_state"], wanted)
+        priced = priced_from(phases, costs, years, found, self.assumptions)
+        frame = with_reserves(priced.frame, priced, "last", END)
         multiples = MULTIPLES.named(**priced.methods.booked)
-        rows = computed(frame.select(*_PRICED, *multiples, level="issue.level"))
-        return rows.with_columns(cell=self.cells[0])
-
-    @cached_property
-    def cells(self) -> tuple[pl.Series, pl.DataFrame]:
-        """Each policy's number among the cells, and those cells."""
-        return distinct(cells_of(self.phases, self.assumptions))
-
-    def by_solution(self, rows: pl.DataFrame) -> Iterator[tuple[Solution, State, pl.DataFrame]]:
-        """Each solved chunk with its rows of one `_state`; `cell` becomes the chunk's number."""
-        for solution in self._solutions():
-            cells = solution.cells["cell"]
-            places = pl.int_range(len(cells), dtype=pl.UInt32, eager=True)
-            place = places.clear(self.cells[1].height).scatter(cells, places)[rows["cell"]]
-            for state in solution.model.states.all:
-                if (there := place.is_not_null() & (rows["_state"] == state.name)).any():
-                    yield solution, state, rows.with_columns(cell=place).filter(there)
-
-    def _solutions(self) -> Iterator[Solution]:
-        """The chunks, solved. As many as take the room of one are kept for the next analysis."""
-        room = CHUNK_ROWS
-        for index, (model, chunk) in enumerate(chunks(self.cells[1], self.assumptions)):
-            solution = self._solved.get(index) or solve(model, chunk, self.assumptions, _WANTED)
-            if (room := room - solution.years.height * len(solution.by_state)) >= 0:
-                self._solved[index] = solution
-            yield solution
+        policies = computed(frame.select(*_PRICED, *multiples, level="issue.level"))
+        return Solved(solution, policies, self.day)
 
 
 class YearAhead:

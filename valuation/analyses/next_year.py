@@ -1,14 +1,14 @@
 """What can befall each policy in the twelve months after the valuation date."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from valuation.analyses.chain_ahead import ChainAhead, chain_outcomes
-from valuation.analyses.in_force import InForce, YearAhead
+from valuation.analyses.chain_ahead import chain_outcomes
+from valuation.analyses.in_force import Solved, YearAhead
 from valuation.engine.solver import Solution
 from valuation.model.chain import Chain
-from valuation.model.states import GUARANTEED, State, Transition, is_death
+from valuation.model.states import GUARANTEED, State, is_death
 
 _CLAIMS = pl.Schema(
     {"row": pl.UInt32, "count": pl.Int64}
@@ -20,15 +20,12 @@ _CLAIMS = pl.Schema(
 Outcome = tuple[pl.Series, pl.Series | float, pl.Series]
 
 
-def next_year_claims(book: InForce) -> pl.DataFrame:
+def next_year_claims(book: Iterable[Solved]) -> pl.DataFrame:
     """A row for each outcome but "no change" of each policy, with amounts for one policy.
 
     The outcomes of one `row` exclude each other: an exit by each cause in the rest of this policy
     year, the same in the first part of the next, and ending the twelve months in another state.
     """
-    living = book.phases["_state"] != GUARANTEED
-    if not living.any():
-        return _CLAIMS.to_frame()
     outcomes = [
         rows.select(
             "row",
@@ -40,16 +37,13 @@ def next_year_claims(book: InForce) -> pl.DataFrame:
             is_exit=number < len(exits),
             is_death=number < len(exits) and is_death(exits[number].cause),
         ).filter(pl.col("probability") > 0)
-        for solution, state, rows in book.by_solution(book.priced.filter(living))
-        for exits in [2 * _exits(solution, state, rows)]
-        for number, (chance, claim, at_risk) in enumerate(_outcomes(solution, state, rows))
+        for chunk in book
+        for state, rows in chunk.by_state()
+        if state.name != GUARANTEED
+        for exits in [2 * [x for x in chunk.solution.model.states.transitions(state) if x.is_exit]]
+        for number, (chance, claim, at_risk) in enumerate(_outcomes(chunk.solution, state, rows))
     ]
-    return pl.concat(outcomes).cast(_CLAIMS)
-
-
-def _exits(solution: Solution, state: State, rows: pl.DataFrame) -> list[Transition]:
-    year = ChainAhead if isinstance(solution.model.states, Chain) else YearAhead
-    return list(year(solution, state, rows["cell"].head(1), rows["_end.k"].head(1)).exits)
+    return pl.concat([_CLAIMS.to_frame(), *(rows.cast(_CLAIMS) for rows in outcomes)])
 
 
 def _outcomes(solution: Solution, state: State, rows: pl.DataFrame) -> Iterator[Outcome]:

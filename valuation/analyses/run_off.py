@@ -1,6 +1,6 @@
 """The run-off: expected premiums, benefits and reserves by calendar year."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import numpy as np
@@ -9,7 +9,7 @@ import polars as pl
 from schemas.analyses import VIEWS
 from valuation.analyses import cash, cell_years
 from valuation.analyses.chain_ahead import ChainAhead
-from valuation.analyses.in_force import Chances, InForce, YearAhead
+from valuation.analyses.in_force import Chances, Solved, YearAhead
 from valuation.analyses.sums import sum_by
 from valuation.analyses.year_end import (
     READ,
@@ -40,25 +40,28 @@ _COHORT = (
 )
 
 
-def run_off(book: InForce) -> pl.DataFrame:
+def run_off(book: Iterable[Solved]) -> pl.DataFrame:
     """The rows of the view cash_flows for these policies; additive."""
-    if book.phases.is_empty():
-        return _VIEW.to_frame()
-    count, products = pl.col("count"), book.priced["product"].unique().cast(pl.String).sort()
-    policies = book.priced.select(
+    return sum_by(pl.concat([_VIEW.to_frame(), *map(_of_chunk, book)]), ["product", "year"])
+
+
+def _of_chunk(chunk: Solved) -> pl.DataFrame:
+    number, products = distinct(chunk.policies.select("product"))
+    count = pl.col("count")
+    policies = chunk.policies.with_columns(product=number).select(
         "_state",
         *_COHORT,
         size=count * pl.col("_unit"),
         loading=count * pl.col("_paying") * pl.col("_loading"),
-    ).with_columns(pl.col("product").cast(pl.Enum(products)).to_physical())
+    )
     parts = [
         _by_product_and_year(money)
-        for solution, state, own in book.by_solution(policies)
-        for money in _project(solution, state, own.drop("_state"), book.day)
+        for state, own in chunk._replace(policies=policies).by_state()
+        for money in _project(chunk.solution, state, own.drop("_state"), chunk.day)
     ]
     sums = sum_by(pl.concat(parts, how="diagonal").fill_null(0), ["product", "year"])
     named = sums.with_columns(
-        products.gather(sums["product"]),
+        products["product"][sums["product"]].cast(pl.String),
         pl.col("year").cast(pl.Int32),
         gross_premiums=pl.col("premiums") + pl.col("pattern"),
         discounted_premiums="premium_value",

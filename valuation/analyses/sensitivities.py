@@ -5,21 +5,19 @@ from collections.abc import Mapping
 import polars as pl
 
 from schemas.run_file import Sensitivity
-from valuation.analyses.in_force import InForce
-from valuation.analyses.stresses import stressed_reserves
 from valuation.analyses.sums import sum_by
 
-_RESERVES = ("reserve", "booked_reserve")
+RESERVES = ("reserve", "booked_reserve")
 # The projection fills these in, where there is one.
 _PROJECTED = ("base_best_estimate", "best_estimate", "best_estimate_change")
 
 
-def tally(results: pl.DataFrame, book: InForce, named: Mapping[str, Sensitivity]) -> pl.DataFrame:
-    """Base and stressed reserves by product; additive over batches."""
-    base = results.select("product", pl.col(_RESERVES).name.prefix("base_"))
+def tally(results: pl.DataFrame, stressed: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Base and stressed reserves by product, from those of every row; additive over batches."""
+    base = results.select("product", pl.col(RESERVES).name.prefix("base_"))
     return pl.concat(
-        sum_by(base.hstack(stressed), ["product"]).with_columns(sensitivity=pl.lit(name))
-        for name, stressed in zip(named, stressed_reserves(book, [*named.values()]), strict=True)
+        sum_by(base.hstack(reserves), ["product"]).with_columns(sensitivity=pl.lit(name))
+        for name, reserves in stressed.items()
     )
 
 

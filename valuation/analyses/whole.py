@@ -12,7 +12,6 @@ import polars as pl
 
 from schemas.balance import Scheme, has_terms
 from valuation.analyses.in_force import InForce
-from valuation.analyses.next_year import next_year_claims
 from valuation.assumptions import Assumptions
 from valuation.balance import held
 from valuation.balance.units import unit_rows
@@ -35,7 +34,8 @@ class Layers:
             return terms.with_columns(_term=filled.cast(pl.Float64))["_term"]
 
         self.rate = held.rates(terms, assumptions)["closing"]
-        self.weight = term("count", 1.0) * self.rate
+        self.count = term("count", 1.0)
+        self.weight = self.count * self.rate
         self.sums, self.accounts = term("bonus_sum", 0.0), term("bonus_account", 0.0)
         self.with_sum = (self.sums > 0).arg_true()
 
@@ -82,6 +82,26 @@ class Layers:
         values = (self.weight * self.accounts)[rows]
         return pl.zeros(self.terms.height, eager=True).scatter(rows, values)
 
+    def claims(self, both: pl.DataFrame) -> pl.DataFrame:
+        """The covers' `next_year_claims` from those of `in_force`, with their `bonus` part."""
+        is_cover = both["row"] < self.terms.height
+        claims, units = both.filter(is_cover), both.filter(~is_cover)
+        units = units.select(
+            "outcome", *_AMOUNTS, row=self.with_sum[units["row"] - self.terms.height]
+        )
+        claims = claims.join(
+            units, on=["row", "outcome"], how="left", maintain_order="left", suffix="_unit"
+        )
+        rows = claims["row"]
+        paid, risked = (pl.col(f"{x}_unit").fill_null(0.0) * self.sums[rows] for x in _AMOUNTS)
+        bonus, rate = pl.col("is_exit") * pl.lit(self.accounts[rows]) + paid, self.rate[rows]
+        return claims.with_columns(
+            count=self.count[rows].cast(pl.Int64),
+            amount=(pl.col("amount") + bonus) * rate,
+            amount_at_risk=(pl.col("amount_at_risk") + risked) * rate,
+            bonus=bonus * rate,
+        ).drop(pl.selectors.ends_with("_unit"))
+
 
 def reserves(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.DataFrame:
     """`reserve` and `booked_reserve` of every row."""
@@ -95,25 +115,3 @@ def reserves(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.
         + accounts.clone().scatter(some, accounts[some] + x[len(accounts) :])
         for x in found
     )
-
-
-def possible_claims(policies: pl.DataFrame, assumptions: Assumptions, day: date) -> pl.DataFrame:
-    """`next_year_claims`, with `bonus`: the part of the amount that is for bonuses."""
-    claims = next_year_claims(InForce(policies, assumptions, day))
-    if assumptions.edition < 2 or not has_terms(policies.columns):
-        return claims.with_columns(bonus=0.0)
-    layers, rows = Layers(policies, assumptions, day), claims["row"]
-    bonus = pl.col("is_exit") * pl.lit(layers.accounts[rows])
-    at_risk = pl.col("amount_at_risk")
-    if len(some := layers.with_sum):
-        units = next_year_claims(InForce(unit_rows(layers.terms[some]), assumptions, day))
-        units = units.select("outcome", *_AMOUNTS, row=some[units["row"]])
-        claims = claims.join(
-            units, on=["row", "outcome"], how="left", maintain_order="left", suffix="_unit"
-        )
-        paid, risked = (pl.col(f"{x}_unit").fill_null(0.0) * layers.sums[rows] for x in _AMOUNTS)
-        bonus, at_risk = bonus + paid, at_risk + risked
-    rate = layers.rate[rows]
-    return claims.with_columns(
-        amount=(pl.col("amount") + bonus) * rate, amount_at_risk=at_risk * rate, bonus=bonus * rate
-    ).drop(pl.selectors.ends_with("_unit"))

@@ -41,22 +41,46 @@ def look_up_numbered(
     assumptions: Assumptions,
 ) -> pl.DataFrame:
     """The same for rows whose `number` among the `unique` cells is known."""
-    names = {_source(name)[0] for year in wanted.values() for name in year.columns}
     groups = list(chunks(unique, assumptions))
     solved = pl.concat(
         group.select("cell", chunk=index).with_row_index("place")
         for index, (_, group) in enumerate(groups)
     )
     places = solved.sort("cell").drop("cell").rechunk()[number]
-    ks = [year.k.alias(f"{name}.k") for name, year in wanted.items() if year.k is not None]
-    places = places.hstack([state.alias("state"), *ks]).with_row_index("row")
+    places = _with_years(places, state, wanted)
     parts: list[pl.DataFrame] = []
     for index, (model, group) in enumerate(groups):
-        solution = solve(model, group, assumptions, names)
+        solution = solve(model, group, assumptions, names_in(wanted))
         own = places if len(groups) == 1 else places.filter(chunk=index)
-        by_state = own.partition_by("state") if len(solution.by_state) > 1 else [own]
-        parts += [_read(solution, rows, wanted) for rows in by_state]
+        parts += _by_state(solution, own, wanted)
     return in_order(parts)
+
+
+def look_up_solved(
+    solution: Solution, place: pl.Series, state: pl.Series, wanted: Mapping[str, Wanted]
+) -> pl.DataFrame:
+    """The same for rows whose cells are at these places of one solution."""
+    places = _with_years(place.to_frame("place"), state, wanted)
+    return in_order(_by_state(solution, places, wanted))
+
+
+def names_in(wanted: Mapping[str, Wanted]) -> set[str]:
+    """What the solver must give for these years."""
+    return {_source(name)[0] for year in wanted.values() for name in year.columns}
+
+
+def _with_years(
+    places: pl.DataFrame, state: pl.Series, wanted: Mapping[str, Wanted]
+) -> pl.DataFrame:
+    ks = [year.k.alias(f"{name}.k") for name, year in wanted.items() if year.k is not None]
+    return places.hstack([state.alias("state"), *ks]).with_row_index("row")
+
+
+def _by_state(
+    solution: Solution, places: pl.DataFrame, wanted: Mapping[str, Wanted]
+) -> list[pl.DataFrame]:
+    by_state = places.partition_by("state") if len(solution.by_state) > 1 else [places]
+    return [_read(solution, rows, wanted) for rows in by_state]
 
 
 def _source(name: str) -> tuple[str, int]:

@@ -1,6 +1,6 @@
 """Phases joined to their solved cells and priced: what the reserves and accounts are read from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -49,14 +49,32 @@ def price(
     """Looks up each named policy year, with the columns given beside those of the reserves."""
     costs, cells = premiums.cost_payments(phases), cells_of(phases, assumptions)
     yearly, checks = columns_read(costs), CHECKS * checked
-    wanted = {"issue": Wanted(None, {*premiums.read_at_issue(phases, costs), *checks})}
-    wanted |= {name: Wanted(k, {*yearly, *more}) for name, (k, more) in years.items()}
+    wanted = wanted_for(phases, costs, years, checks)
     found = look_up(cells, phases["_state"], wanted, assumptions)
     if years and uses(phases, "reserve_basis"):
         cells = cells.with_columns(valued_on=phases["reserve_basis"], level=found["issue.level"])
         wanted = {name: Wanted(k, [*yearly, "claim_factor@"]) for name, (k, _) in years.items()}
         wanted["issue"] = Wanted(None, checks[:1])
         found = found.hstack(_on_reserve_basis(cells, phases["_state"], wanted, found, assumptions))
+    return priced_from(phases, costs, years, found, assumptions)
+
+
+def wanted_for(
+    phases: pl.DataFrame, costs: list[str], years: Mapping[str, Wanted], checks: Iterable[str] = ()
+) -> dict[str, Wanted]:
+    """What the premiums and the reserves of these years read from the solved cells."""
+    wanted = {"issue": Wanted(None, {*premiums.read_at_issue(phases, costs), *checks})}
+    return wanted | {x: Wanted(k, {*columns_read(costs), *more}) for x, (k, more) in years.items()}
+
+
+def priced_from(
+    phases: pl.DataFrame,
+    costs: list[str],
+    years: Iterable[str],
+    found: pl.DataFrame,
+    assumptions: Assumptions,
+) -> Priced:
+    """The phases priced, once all that is `wanted_for` them is found."""
     rows = phases.hstack(found)
     columns = frozenset(name for name in rows.columns if "." in name)
     issue = Columns("issue", columns)
