@@ -23,7 +23,7 @@ from valuation.analyses.year_end import (
 from valuation.engine.solver import Solution
 from valuation.keys import distinct
 from valuation.model.chain import Chain
-from valuation.model.dates import has_odd_months, month_fraction, months_between
+from valuation.model.dates import has_odd_months
 from valuation.model.events import END, ISSUE
 from valuation.model.states import State
 from valuation.model.years import PolicyYears
@@ -108,14 +108,12 @@ def _pieces(cohorts: pl.DataFrame, solution: Solution) -> list[pl.DataFrame]:
 
 def _dated(rows: pl.DataFrame) -> pl.DataFrame:
     """Adds the calendar `year` in which the current policy year began, and that year's end."""
-    number, dates = distinct(rows.select("issue_date"))
-    new_years_eve = pl.date(ISSUE.dt.year(), 12, 31)
-    calendar = dates.select(
-        _month=months_between(ISSUE, new_years_eve),
-        _fraction=month_fraction(ISSUE, new_years_eve),
-        year=ISSUE.dt.year(),
+    # December and January have 31 days, so no monthly anniversary between them is clipped.
+    rows = rows.with_columns(
+        _month=12 - ISSUE.dt.month().cast(pl.Int32),
+        _fraction=(32.0 - ISSUE.dt.day()) * (1 / 31),
+        year=ISSUE.dt.year() + END("k"),
     )
-    rows = rows.hstack(calendar[number]).with_columns(pl.col("year") + END("k"))
     return with_year_end(rows, END("k"))
 
 

@@ -47,10 +47,13 @@ class Claims:
         _refuse(rows, probability.is_between(0, 1), "probability is not from 0 to 1")
         _refuse(rows, pl.col("amount").is_finite(), f"{amount} is not a number")
         _refuse(rows, (count >= 0) & (count % 1 == 0), "count is not a whole number from 0")
-        if rows["row"].n_unique() < rows.height:
-            _refuse(rows, count == count.first().over("row"), "its claims differ in count")
-            total = probability.sum().over("row")
-            _refuse(rows, total <= 1 + 1e-12, "its probabilities add up to more than 1")
+        policy = rows["row"].rle_id().to_numpy()
+        is_first = pl.col("row").ne_missing(pl.col("row").shift())
+        _refuse(rows, is_first | (count == count.shift()), "its claims differ in count")
+        total = np.bincount(policy, rows["probability"].to_numpy())[policy]
+        _refuse(
+            rows, pl.lit(pl.Series(total)) <= 1 + 1e-12, "its probabilities add up to more than 1"
+        )
         rows = rows.filter(probability > 0, count > 0, pl.col("amount") != 0)
         return cls(
             rows["row"].rle_id().cast(pl.Int64).to_numpy(),

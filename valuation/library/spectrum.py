@@ -115,10 +115,21 @@ def _transform(series: Floats) -> Complexes:
     return np.asarray(spectrum - spectrum[0], dtype=np.complex128)
 
 
+def _merged(batch: Claims, units: Units, points: int) -> tuple[Claims, Units]:
+    """A policy's claims of one size as one, since the series grows fast with the outcomes."""
+    key = batch.policy * points + units
+    _, first, same = np.unique(key, return_index=True, return_inverse=True)
+    chances = np.bincount(same, batch.probability).astype(float)
+    return Claims(batch.policy[first], batch.count[first], chances, batch.amount[first]), units[
+        first
+    ]
+
+
 def _log_exact(batch: Claims, units: Units, points: int) -> Complexes:
     series = np.zeros(points)
     certain = 0
     direct = []
+    batch, units = _merged(batch, units, points)
     sizes = np.bincount(batch.policy)
     starts = np.cumsum(sizes) - sizes
     for size in np.unique(sizes):
