@@ -55,8 +55,9 @@ def run_job(request: Request, runner: Runner, force: bool = False) -> Published:
                 "made; `lifeval verify` lists all that is damaged"
             )
         manifest = manifest.model_copy(update={"warnings": warnings, "commit": commit()})
-        keep_software(job.folder)
-        runner.call(steps.write_reports, job, manifest)
+        with job.staging.flushing():
+            keep_software(job.folder)
+            runner.call(steps.write_reports, job, manifest)
         manifest = manifest.model_copy(update={"timings": dict(runner.timings)})
         # Another process may publish the same run meanwhile; a damaged one is no substitute.
         run = runner.call(steps.publish, job, manifest, not force and not same, here=True)

@@ -15,6 +15,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -71,6 +72,15 @@ class Staging:
         """The run as it stands, with the files written so far, for SQL and reports."""
         outputs = staged_outputs(self.folder)
         return Run(self.folder, manifest.model_copy(update={"outputs": outputs}))
+
+    @contextmanager
+    def flushing(self) -> Iterator[None]:
+        """Meanwhile waits for the disk to take what is written, so that `publish` need not."""
+        written = [*self.root.glob("inputs/*/*"), *self.folder.rglob("[!.]*")]
+        with ThreadPoolExecutor(1) as aside:
+            flushed = aside.map(sync, written)
+            yield
+            list(flushed)  # the system reports a failed write only once
 
     def publish(self, manifest: Manifest, *, reuse: bool = False) -> Run:
         """Make the run visible, whole, as the next link in the store's chain of manifests.
