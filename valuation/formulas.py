@@ -7,10 +7,14 @@ and the run must then stop. The order of each sum is fixed, so that no figure mo
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 from polars import Expr
 
 from valuation.frames import ONE, less, only, ratio, symmetric_sums, times, total
+
+Floats = NDArray[np.float64]
 
 # Interest
 
@@ -151,7 +155,7 @@ def claims_value(v: Expr, claims: Iterable[tuple[Expr, Expr]]) -> Expr:
     return times(v, total(q * c for q, c in claims))
 
 
-def recursion(payments: pl.Series, vp: pl.Series, later: pl.Series) -> pl.Series:
+def recursion(payments: Floats, vp: Floats, later: Floats) -> Floats:
     """A present value, one year back: X_k = the year's payments + v·p·X_{k+1}."""
     return payments + vp * later
 

@@ -11,6 +11,8 @@ from schemas.terms import ORIGIN, TERMS, terms_of
 
 ZERO = pl.lit(0.0, pl.Float64)
 ONE = pl.lit(1.0, pl.Float64)
+# Up to here a query costs more than its work.
+_FEW_ROWS = 20_000
 
 _TEXTS = {name for name, term in TERMS.items() if term.dtype == pl.String} - {
     "policy_id",
@@ -140,7 +142,14 @@ def coded_type(name: str) -> pl.DataType:
 
 def uses(frame: pl.DataFrame, *names: str) -> bool:
     """Whether any row departs from the default of one of these terms, which the frame must have."""
-    return any(frame.select(given(name).any() for name in names).row(0))
+    if frame.height > _FEW_ROWS:
+        # A query leaves a constant column as it is, where a Series would fill it in.
+        return any(frame.select(given(name).any() for name in names).row(0))
+    return any(_departs(frame.get_column(name), TERMS[name].default) for name in names)
+
+
+def _departs(column: pl.Series, default: object) -> bool:
+    return column.null_count() < len(column) and (default is None or (column != default).any())
 
 
 def given(name: str) -> pl.Expr:

@@ -5,14 +5,19 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 # Up to this many possible keys are numbered through a table with a place for each.
 _TABLE_PLACES = 1 << 21
+# With no more values than this, a query costs more than its work, so the fewest queries win.
+FEW_VALUES = 100_000
 
 
 def distinct(frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
     """Each row's number among the distinct rows, and those rows in order of appearance."""
+    if 1 < frame.height * frame.width <= FEW_VALUES:
+        return _grouped(frame)
     key, size = _key(frame)
     if size == 1:
         return pl.zeros(frame.height, pl.UInt32, eager=True), frame.head(1)
@@ -33,6 +38,8 @@ def spread(values: pl.DataFrame, number: pl.Series) -> pl.DataFrame:
     """`values[number]`, where a column with one value stays a constant that takes no room."""
     if values.is_empty():
         return values
+    if len(number) * values.width <= FEW_VALUES:
+        return values[number]
     tests = values.select(pl.all().eq_missing(pl.all().first()).all()).row(0, named=True)
     first, schema = values.row(0, named=True), values.schema
     same = [name for name, constant in tests.items() if constant]
@@ -53,6 +60,12 @@ def scheduled(schedules: pl.Series, year: pl.Series, default: float | None) -> p
     places = per_distinct(schedules.to_frame(), place, {"start": pl.Int32, "last": pl.Int32})
     index = places.select(pl.col("start") + pl.min_horizontal("last", year.clip(0))).to_series()
     return pl.Series(flat, dtype=pl.Float64)[index.cast(pl.UInt32)]
+
+
+def _grouped(frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
+    rows = frame.with_row_index("#").select(pl.col("#").min().over(frame.columns))
+    first, number = np.unique(rows.to_series().to_numpy(), return_inverse=True)
+    return pl.Series(number.astype(np.uint32)), frame[pl.Series(first)]
 
 
 def _key(frame: pl.DataFrame) -> tuple[pl.Series, int]:

@@ -96,6 +96,12 @@ def test_a_policy_alone_gives_the_same_bits_as_in_the_book(book, this_year):
         assert_frame_equal(valued(book[row]).results, this_year.results[row], check_exact=True)
 
 
+def test_the_ways_of_a_large_batch_change_no_bit(book, this_year, monkeypatch):
+    monkeypatch.setattr("valuation.keys.FEW_VALUES", 0)
+    monkeypatch.setattr("valuation.frames._FEW_ROWS", 0)
+    assert_frame_equal(valued(book[:60]).results, this_year.results[:60], check_exact=True)
+
+
 def test_setting_the_plain_policies_apart_changes_no_bit(book, monkeypatch):
     plain = book.filter(pl.all_horizontal(pl.col("reserve_basis", "entry_age_2").is_null()))[:40]
     some = pl.concat([plain, book.join(plain, on="policy_id", how="anti").head(40)])

@@ -1,4 +1,5 @@
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,8 +18,11 @@ VALUES = [
 ROWS = st.lists(st.tuples(*(st.sampled_from([None, *x]) for x in VALUES)), min_size=1, max_size=9)
 
 
-@given(ROWS.flatmap(lambda rows: st.lists(st.sampled_from(rows), min_size=1, max_size=30)))
-def test_distinct_rows_are_numbered_in_order_of_appearance(rows):
-    number, unique = distinct(pl.DataFrame(rows, SCHEMA, orient="row"))
-    assert unique.rows() == list(dict.fromkeys(rows))
-    assert spread(unique, number).rows() == rows
+@pytest.mark.parametrize("few", [0, 1000], ids=["as many rows are", "as few rows are"])
+@given(rows=ROWS.flatmap(lambda rows: st.lists(st.sampled_from(rows), min_size=1, max_size=30)))
+def test_distinct_rows_are_numbered_in_order_of_appearance(few, rows):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("valuation.keys.FEW_VALUES", few)
+        number, unique = distinct(pl.DataFrame(rows, SCHEMA, orient="row"))
+        assert unique.rows() == list(dict.fromkeys(rows))
+        assert spread(unique, number).rows() == rows

@@ -16,10 +16,10 @@ def test_a_misspelt_name_is_an_attribute_error():
     assert not hasattr(valuation, "Contracts")
 
 
-def test_the_engine_and_the_life_table_import_neither_numpy_nor_scipy():
+def test_the_engine_and_the_life_table_do_not_wait_for_scipy():
     script = (
         "import sys, valuation.engine.book; from valuation import life_table;"
-        "print(sorted({'numpy', 'scipy'} & set(sys.modules)))"
+        "print(sorted({'scipy'} & set(sys.modules)))"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout.strip() == "[]", result.stderr

@@ -72,7 +72,7 @@ class Model:
     def probabilities(self) -> "IndependentLives | MarkovChain":
         if not isinstance(self.states, Chain):
             return IndependentLives(self.states, self.conventions)
-        # Only now, since it needs numpy and scipy.
+        # Only now, since it needs scipy.
         from valuation.model.markov import MarkovChain
 
         return MarkovChain(self.states, self.conventions)

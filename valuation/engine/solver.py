@@ -103,9 +103,10 @@ class _Solver:
             own = [state.name for state in group]
             years = [self._year(x, frames[x.name], names, own, solved, power) for x in group]
             carry = [[year[f"carry {to}"] for to in own] for year in years]
-            values = {x: self.years.backward_together([y[x] for y in years], carry) for x in names}
-            for i, state in enumerate(own):
-                solved[state] = frames[state].with_columns(values[x][i].alias(x) for x in names)
+            values = self.years.backward([year[names] for year in years], carry)
+            solved |= {
+                x: frames[x].with_columns(found) for x, found in zip(own, values, strict=True)
+            }
         return solved
 
     def _year(

@@ -107,10 +107,10 @@ def with_exits(
 def _exit_days(leavers: pl.DataFrame) -> pl.DataFrame:
     paying = (pl.col("paid_up_date") >= EXIT).fill_null(True)
     stops = paying & pl.col("exit_cause").is_in([SURRENDER, "lapse"])
-    leavers = leavers.with_columns(
-        _exit=_happened(EXIT, _before_premium(EXIT, stops), contract_months())
-    )
     left, begins = pl.col("_exit"), 12 * pl.col("deferment")
+    # A step at a time: nested in one expression, each day would be worked out many times.
+    leavers = leavers.with_columns(_exit=_before_premium(EXIT, stops))
+    leavers = leavers.with_columns(_exit=_happened(EXIT, left, contract_months()))
     months = months_between(ISSUE, left)
     within = (months >= begins) & (months < begins + 12 * pl.col("guarantee_term"))
     goes_on = (within & pl.col("_insured") & ~pl.col("_by_value") & ~commutes(months)).fill_null(
@@ -171,10 +171,9 @@ def events_of(policies: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
         step = 12 // pl.col("premium_frequency")
         # After the last premium there is nothing to stop, unless another sum was granted.
         last = pl.when(pl.col("paid_up_sum").is_null()).then((premium_months() - 1) // step * step)
-        day = _happened(
-            date, _before_premium(date, pl.lit(True)), pl.coalesce(last, contract_months())
-        )
         stopped = terms_on(rows.filter(date.is_not_null()), date)
+        stopped = stopped.with_columns(_day=_before_premium(date, pl.lit(True)))
+        day = _happened(date, pl.col("_day"), pl.coalesce(last, contract_months()))
         add(stopped, 1, PAID_UP, _date=date, _day=day, _paid_up=pl.lit(True))
     if uses(policies, "guarantee_term"):
         day, cause = pl.col("_guaranteed_on"), pl.col("exit_cause")

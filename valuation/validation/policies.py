@@ -67,7 +67,7 @@ def check_policies(rows: pl.DataFrame, assumptions: Assumptions, period: Period)
         findings.check(frame, exit_rules(), HAS_EXIT)
         check_rates(_with_tables(frame, findings), assumptions, period, findings)
         if assumptions.bases_with_transitions():
-            # Only now, since it needs numpy.
+            # Only now: most books have no such basis.
             from valuation.validation.transitions import check_transitions
 
             check_transitions(findings.sound(frame), assumptions, period, findings)
