@@ -157,7 +157,7 @@ def _print_steps(policy: StoredPolicy, title: str, sheet: Sheet, labels: Mapping
         if name in ("s", "w", "premiums_due", "annuities_due"):
             return f"{value:z.6f}"
         is_whole = name in ("months", "days", "month_days", "k")
-        return f"{value:.0f}" if is_whole else money(contract, contract["count"] * value)
+        return f"{value:z.0f}" if is_whole else money(contract, contract["count"] * value)
 
     # A line that is 0 throughout, or is another one over again, says nothing.
     first = {sheet.names[name]: name for name in reversed(list(labels))}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pipelines.explain.contract import Contract, Standing
 from pipelines.explain.model.sheet import Book, Sheet, added
 from pipelines.explain.model.terms import Footing
-from pipelines.explain.model.year import carried, state_title, ways
+from pipelines.explain.model.ways import carried, state_title, ways
 from pipelines.explain.states import who
 
 _GAMMA = "(gamma_sum * sum_assured * share + gamma_policy)"

@@ -9,7 +9,8 @@ from pipelines.explain.model.rates import rates_sheet
 from pipelines.explain.model.reserves import reserve_sheet
 from pipelines.explain.model.sheet import Book, Sheet
 from pipelines.explain.model.terms import footings, policy_sheet
-from pipelines.explain.model.year import YearSheet, all_states
+from pipelines.explain.model.ways import all_states
+from pipelines.explain.model.year import YearSheet
 from pipelines.recalculation.alteration import Altered
 from pipelines.recalculation.course import Course, Stage
 
