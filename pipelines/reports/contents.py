@@ -4,7 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipelines.reports.answers import answer
-from pipelines.reports.queries import accounts, analyses, best_estimate, history, record, statements
+from pipelines.reports.queries import (
+    accounts,
+    analyses,
+    best_estimate,
+    first_page,
+    history,
+    record,
+    reserves,
+    statements,
+)
+from pipelines.reports.queries.covers import Covers
 from pipelines.reports.tables import Query, Row, Table
 from pipelines.store.parts import scan_parts
 from pipelines.store.runs import Run
@@ -27,26 +37,26 @@ class Contents:
         return next((table.rows for table in tables if table.query.title == query.title), [])
 
 
-def _covers(run: Run) -> accounts.Covers:
+def _covers(run: Run) -> Covers:
     if edition_of(run) < 2:
-        return accounts.Covers()
+        return Covers()
     held = (scan_parts([part]).collect_schema() for part in run.parts("policies"))
-    return accounts.Covers(keyed=True, riders=any("main_cover" in columns for columns in held))
+    return Covers(keyed=True, riders=any("main_cover" in columns for columns in held))
 
 
-def _outline(manifest: Manifest, covers: accounts.Covers) -> dict[str, list[Query | Table]]:
+def _outline(manifest: Manifest, covers: Covers) -> dict[str, list[Query | Table]]:
     groups = dict.fromkeys(manifest.run_file.get("report", {}).get("group_by", []))
     net_movement = accounts.net_movement(manifest)
     outline: dict[str, list[Query | Table]] = {
         "Summary": [
-            accounts.key_figures(covers),
-            *accounts.result(manifest),
-            accounts.gain_by_source(manifest),
-            accounts.change(manifest),
+            first_page.key_figures(covers),
+            *first_page.result(manifest),
+            first_page.gain_by_source(manifest),
+            first_page.change(manifest),
         ],
         "Statements": [*statements.statements(manifest), statements.RESULT_BY_PRODUCT],
         "Comparisons": [*history.comparisons(covers.name)],
-        "Reserves": [*accounts.reserves(covers, groups), accounts.BUILD_UP],
+        "Reserves": [*reserves.by_group(covers, groups), reserves.BUILD_UP],
         "Profit sharing": [statements.DECLARATIONS],
         "Reinsurance": [statements.TREATIES],
         "Not yet settled": [*history.unsettled(manifest, covers.name)],
@@ -83,7 +93,7 @@ def _outline(manifest: Manifest, covers: accounts.Covers) -> dict[str, list[Quer
         "Data quality": [
             record.row_counts(manifest),
             record.REJECTS,
-            accounts.statuses(covers),
+            reserves.statuses(covers),
             record.MISSING_TOTAL,
             record.MISSING,
             record.PREMIUM_DIFFERENCES,
@@ -93,7 +103,7 @@ def _outline(manifest: Manifest, covers: accounts.Covers) -> dict[str, list[Quer
         "Record": [record.identity(manifest), record.INPUTS, record.formats(manifest)],
     }
     # These would only repeat other tables.
-    repeats = (accounts.BUILD_UP, net_movement, accounts.GAIN_BY_PRODUCT)
+    repeats = (reserves.BUILD_UP, net_movement, accounts.GAIN_BY_PRODUCT)
     spare = repeats if accounts.is_net(manifest) else ()
     return {name: [item for item in items if item not in spare] for name, items in outline.items()}
 

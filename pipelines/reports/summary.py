@@ -6,7 +6,7 @@ from datetime import timedelta
 from pipelines.reports import findings
 from pipelines.reports.contents import Contents
 from pipelines.reports.formats import counted, day, rough, visible
-from pipelines.reports.queries import accounts
+from pipelines.reports.queries import first_page
 from pipelines.reports.tables import Unit
 from schemas.manifest import Manifest
 
@@ -34,8 +34,8 @@ class Summary:
 def summarise(contents: Contents) -> Summary:
     """Put the Summary and Data quality tables into words."""
     manifest = contents.manifest
-    booked, gain, policies = contents.rows(accounts.KEY_FIGURES)[0]
-    before = contents.rows(accounts.CHANGE)[0][1]
+    booked, gain, policies = contents.rows(first_page.KEY_FIGURES)[0]
+    before = contents.rows(first_page.CHANGE)[0][1]
     change, currency = booked - before, visible(manifest.currency)
     share = f"{change / before:+z.1%} ".replace("-", "−") if before > 0 else ""
     since = "on the previous run" if manifest.previous_run else "in the period"

@@ -146,6 +146,14 @@ def test_an_odd_book_has_a_report(tmp_path, terms, in_force):
     assert not re.search(r"\b(nan|inf|None)\b", (run.folder / "report.html").read_text("utf-8"))
 
 
+def test_a_book_with_only_states_has_no_row_for_death_as_a_cause(tmp_path, capsys):
+    moves = '[bases.tariff.transitions]\n"active>sick" = "law"\n'
+    run = value(tmp_path, [{"mortality_factor": 1.0}], "edition = 2", moves)
+    causes = [row[0] for row in Page(run.folder).tables["Risk gain by cause of exit"][1:]]
+    assert causes == ["active>dead", "active>sick", "sick>dead", "Total"]
+    assert re.search("The one row was valued.*\nThe one cover was", capsys.readouterr().out)
+
+
 def test_a_group_column_may_be_a_term_with_a_default(tmp_path):
     sections = '[report]\ngroup_by = ["premium_frequency", "issue_date"]'
     page = Page(value(tmp_path, [{}, {}, {"premium_frequency": 12}], sections=sections).folder)

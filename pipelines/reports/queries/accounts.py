@@ -1,14 +1,9 @@
-"""Reserves, their movement, premiums and gains."""
-
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+"""The period's accounts: the movement of the reserves, the premiums and the gains."""
 
 from pipelines.reports.tables import HALF_CENT, Chart, Query
-from pipelines.store.views import identifier, literal
-from schemas.analyses import ABSENT_STEPS, BASIS_STEPS, CORRECTION_STEPS
 from schemas.manifest import Manifest
 
-_WATERFALL = Chart("waterfall", ("Amount",))
+WATERFALL = Chart("waterfall", ("Amount",))
 _ENDS = (0, -1)
 
 # The net column that each booked one equals in a book without costs, floors or reserving bases.
@@ -30,186 +25,13 @@ def is_net(manifest: Manifest) -> bool:
     return all(totals[name] == totals[net] for name, net in NET_TWINS.items())
 
 
-def _statement(lines: dict[str, str], name: str = "Item") -> str:
+def statement(lines: dict[str, str], name: str = "Item") -> str:
     """A query with a row for each of these totals."""
     totals = ",\n".join(f'    coalesce({total}, 0) AS "{label}"' for label, total in lines.items())
     return (
         f"\nUNPIVOT (\n  SELECT\n{totals}\n  FROM policy_results\n)"
         f' ON COLUMNS(*) INTO NAME "{name}" VALUE "Amount"'
     )
-
-
-@dataclass(frozen=True)
-class Covers:
-    """How a run's rows are keyed. Where it has `riders`, a policy is counted by its main cover."""
-
-    keyed: bool = False
-    riders: bool = False
-
-    def source(self, with_policies: bool = False) -> str:
-        join = f" JOIN policies p USING (policy_id{', cover' * self.keyed})"
-        return "policy_results r" + join * (with_policies or self.riders)
-
-    @property
-    def name(self) -> str:
-        return "concat_ws(' / ', policy_id, nullif(cover, ''))" if self.keyed else "policy_id"
-
-    def policies(self, test: str = "r.status = 'in_force'") -> str:
-        return f"coalesce(sum(r.count) FILTER ({test}{' AND p.main_cover' * self.riders}), 0)"
-
-
-def key_figures(covers: Covers) -> Query:
-    sql = f"""
-    SELECT
-      coalesce(sum(r.booked_reserve), 0) AS "Booked reserve",
-      coalesce(sum(r.booked_gain), 0) AS "Gain",
-      {covers.policies()} AS "Policies in force"
-    FROM {covers.source()}
-    """
-    return Query("Key figures", sql, by_policy=covers.riders)
-
-
-def statuses(covers: Covers) -> Query:
-    sql = f"""
-    SELECT r.status AS "Status", {covers.policies("true")} AS "Policies",
-      sum(r.booked_reserve) AS "Booked reserve"
-    FROM {covers.source()} GROUP BY 1 ORDER BY 2 DESC, 1
-    """
-    return Query("What became of the policies valued", sql, total=True, by_policy=covers.riders)
-
-
-KEY_FIGURES = key_figures(Covers())
-
-_STAYED = "status IN ('in_force', 'in_guarantee')"
-_CHANGE = "sum(booked_reserve - opening_booked_reserve)"
-_PERIOD = {
-    "Opening reserve": "sum(opening_booked_reserve)",
-    "New business": f"{_CHANGE} FILTER (new_business)",
-    "Policies that stayed": f"{_CHANGE} FILTER (NOT new_business AND {_STAYED})",
-    "Policies that ended": f"{_CHANGE} FILTER (NOT new_business AND NOT {_STAYED})",
-    "Booked reserve": "sum(booked_reserve)",
-}
-
-
-def _moved(steps: tuple[str, ...]) -> str:
-    return f"(SELECT sum(amount) FROM bridge WHERE step IN ({', '.join(map(literal, steps))}))"
-
-
-_SINCE = {
-    "Booked by the previous run": _moved(("previous_closing",)),
-    "Policies no longer in the extract": _moved(ABSENT_STEPS),
-    "Corrections": _moved(CORRECTION_STEPS),
-    "Changes of basis or method": _moved(BASIS_STEPS),
-}
-_CHARGED = {
-    "Corrections of the opening reserve": f"-{_moved(CORRECTION_STEPS)}",
-    "Changes of basis or method": f"-{_moved(BASIS_STEPS)}",
-    "Late claims": "-(SELECT sum(late_claims) FROM bridge)",
-}
-# By the run's totals that tell of it: the label, and the lines of the income statement.
-_BEYOND_THE_GAIN = {
-    ("booked_bonus_allocated",): ("Profit sharing", "'profit_sharing'"),
-    ("reinsurance", "reinsurance_corrections"): (
-        "Reinsurance",
-        "'reinsurance', 'reinsurance_corrections'",
-    ),
-    ("set_aside",): (
-        "Unreported claims and adequacy",
-        "'change_in_unreported_claims', 'change_in_adequacy_reserve'",
-    ),
-}
-
-
-def result(manifest: Manifest) -> list[Query]:
-    """From the gain to the result, unless they are one."""
-    lines = dict(_CHARGED) if manifest.previous_run else {}
-    for totals, (label, names) in _BEYOND_THE_GAIN.items():
-        if any(map(manifest.totals.get, totals)):
-            lines[label] = f"(SELECT sum(amount) FROM income_statement WHERE line IN ({names}))"
-    sql = _statement({"Gain on the period's business": "sum(booked_gain)"} | lines)
-    known = lines and manifest.result is not None
-    return [Query("The period's result", sql, total=True)] if known else []
-
-
-def change(manifest: Manifest) -> Query:
-    """From what the previous run booked, or else from the opening reserve."""
-    since, period = dict(_SINCE) if manifest.previous_run else {}, dict(_PERIOD)
-    if since and abs(manifest.totals.get("restated_reserve", 0)) >= HALF_CENT:
-        since["Opening rates of exchange"] = _moved(("exchange_difference",))
-    if manifest.totals.get("booked_exchange_difference"):
-        moved = "sum(booked_reserve - opening_booked_reserve - booked_exchange_difference)"
-        *steps, closing = ((label, x.replace(_CHANGE, moved)) for label, x in period.items())
-        period = dict([*steps, ("Exchange difference", "sum(booked_exchange_difference)"), closing])
-    levels = (0, len(since), -1)
-    return Query(CHANGE.title, _statement(since | period), levels=levels, chart=_WATERFALL)
-
-
-CHANGE = Query("How the booked reserve changed")
-
-
-def gain_by_source(manifest: Manifest) -> Query:
-    """The three classical sources, and those others that the book has."""
-    lines = {
-        "Interest beyond the technical rate": "sum(booked_gain_interest)",
-        "Mortality and other risks": "sum(booked_gain_risk)",
-        "Surrenders and lapses": "sum(booked_gain_surrender)",
-    }
-    for label, sign, column in (
-        ("Cost loadings less expenses", "", "gain_expenses"),
-        ("Change in the reserve floor", "-", "floor_change"),
-        ("Set aside for new business", "-", "new_business_strain"),
-    ):
-        if abs(manifest.totals[column]) >= HALF_CENT:
-            lines[label] = f"{sign}sum({column})"
-    sql = _statement(lines, name="Source")
-    return Query("Gain by source", sql, total=True, chart=Chart("bars", ("Amount",)))
-
-
-def _reserves(title: str, key: str, heading: str, covers: Covers, extra: bool = False) -> Query:
-    # Built by lines, since a column's name may itself hold a line break.
-    lines = (
-        f"SELECT {key} AS {identifier(heading)},",
-        '  sum(r.booked_reserve) AS "Booked reserve",',
-        '  sum(r.opening_booked_reserve) AS "Opening reserve",',
-        '  sum(r.booked_reserve - r.opening_booked_reserve) AS "Change",',
-        '  sum(r.booked_gain) AS "Gain",',
-        f'  {covers.policies()} AS "In force"',
-        f"FROM {covers.source(extra)}",
-        "GROUP BY 1 ORDER BY 2 DESC, 1",
-    )
-    chart = Chart("bars", ("Booked reserve",))
-    note = "A policy is counted under its main cover." * covers.riders
-    return Query(
-        title, "\n".join(lines), note, total=True, chart=chart, by_policy=extra or covers.riders
-    )
-
-
-def reserves(covers: Covers, columns: Iterable[str]) -> Iterator[Query]:
-    """By product, by basis, and by each of these columns of the policy file."""
-    yield _reserves("Reserves by product", "r.product", "Product", covers)
-    yield _reserves("Reserves by premium basis", "r.basis", "Basis", covers)
-    for name in columns:
-        key = f"coalesce(CAST(p.{identifier(name)} AS VARCHAR), '(empty)')"
-        yield _reserves(f"Reserves by {name}", key, "Group", covers, extra=True)
-
-
-BUILD_UP = Query(
-    "From the net premium reserve to the booked reserve",
-    """
-    SELECT product AS "Product",
-      sum(reserve) AS "Net premium reserve",
-      sum(booked_reserve - floor_effect - additional_reserve - reserve) AS "Reserving method",
-      sum(additional_reserve) AS "Reserving basis",
-      sum(floor_effect) AS "Floor",
-      sum(booked_reserve) AS "Booked reserve",
-      sum(surrender_value) AS "Surrender value"
-    FROM policy_results
-    GROUP BY 1 ORDER BY 6 DESC, 1
-    """,
-    "The method allows for costs, a stronger reserving basis adds to that, and the floor raises "
-    "each policy to its least permitted reserve.",
-    total=True,
-)
 
 
 def _added(manifest: Manifest, kind: str) -> dict[str, str]:
@@ -231,7 +53,7 @@ def movement(manifest: Manifest) -> Query:
         "Booked reserve": "sum(booked_reserve)",
     }
     title = "Movement of the booked reserve"
-    return Query(title, _statement(lines), levels=_ENDS, chart=_WATERFALL)
+    return Query(title, statement(lines), levels=_ENDS, chart=WATERFALL)
 
 
 def net_movement(manifest: Manifest) -> Query:
@@ -246,7 +68,7 @@ def net_movement(manifest: Manifest) -> Query:
         "Net premium reserve": "sum(reserve)",
     }
     title = "Movement of the net premium reserve"
-    return Query(title, _statement(lines), levels=_ENDS, chart=_WATERFALL)
+    return Query(title, statement(lines), levels=_ENDS, chart=WATERFALL)
 
 
 PREMIUM_SPLIT = Query(
@@ -302,16 +124,20 @@ TECHNICAL_GAIN = Query(
     total=True,
 )
 
+# Where every basis has states, deaths are transitions, and the cause `death` is left empty.
 GAIN_BY_CAUSE = Query(
     "Risk gain by cause of exit",
-    """
+    f"""
     SELECT cause AS "Cause",
       sum(risk_premium) AS "Risk premium",
       sum(risk_cost) AS "Cost of risk",
       sum(risk_cost - gain_risk) AS "Strain of exits",
       sum(gain_risk) AS "Risk gain"
     FROM cause_results
-    GROUP BY 1 ORDER BY cause <> 'death', 1
+    GROUP BY 1
+    HAVING cause <> 'death'
+      OR abs("Risk premium") + abs("Cost of risk") + abs("Risk gain") > {HALF_CENT}
+    ORDER BY cause <> 'death', 1
     """,
     "On the net premium reserve. The strain is what the exits cost beyond their reserves.",
     total=True,
