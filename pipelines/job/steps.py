@@ -248,7 +248,7 @@ def apply_controls(
         controls.balance("count", sum(part.count for part in book.parts), count),
         controls.balance("sum_assured", sum_assured, math.fsum(x.sum_assured for x in valued)),
         *controls.combine([each.outcomes for each in valued]),
-        recalculation.control_of(_recalculated(job, book, valued), covers),
+        recalculation.control_of(_recalculated(job, book, valued), covers, run.edition),
         *(
             Control(name=c.name, passed=c.passed, residual=c.residual, detail=c.description)
             for c in findings.controls

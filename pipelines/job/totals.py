@@ -53,7 +53,8 @@ def headline(manifest: Manifest) -> list[tuple[str, float]]:
 def coverage(manifest: Manifest) -> str:
     """How much of the book the totals cover."""
     if manifest.complete:
-        return f"All {manifest.rows_read:,} rows were valued."
+        rows = manifest.rows_read
+        return "The one row was valued." if rows == 1 else f"All {rows:,} rows were valued."
     return (
         f"INCOMPLETE: {manifest.rows_rejected:,} of {manifest.rows_read:,} rows were rejected "
         f"and are in no total; {manifest.rows_valued:,} were valued."

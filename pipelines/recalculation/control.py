@@ -46,16 +46,17 @@ def book_sample(scratch: Path, parts: Iterable[int], size: int, edition: int = E
     return sample_of(Views(*joined), size, edition)
 
 
-def control_of(found: Comparison, rows: int) -> Control:
-    """`rows` is the number of the book's rows that were valued."""
+def control_of(found: Comparison, rows: int, edition: int) -> Control:
+    """`rows` is the number of covers that were valued. In the first edition each is a policy."""
+    one, many = ("cover", "covers") if edition > 1 else ("policy", "policies")
     which = f"All {rows:,}" if found.policies == rows else f"{found.policies:,} of {rows:,}"
-    done = "The one policy was" if rows == 1 else f"{which} policies were"
+    done = f"The one {one} was" if rows == 1 else f"{which} {many} were"
     detail = f"{done} recalculated by forward sums; "
     if found.differ:
         detail += f"{found.differ:,} of them came out otherwise. The first is {found.first}"
     else:
         detail += (
-            f"the largest difference is {found.largest:.1e} of a policy's size, "
+            f"the largest difference is {found.largest:.1e} of a {one}'s size, "
             f"and {TOLERANCE:.0e} is allowed"
         )
     return Control(name=NAME, passed=not found.differ, residual=found.largest, detail=detail)

@@ -78,11 +78,6 @@ def converted(whole: Whole, assumptions: Assumptions) -> Whole:
     return replace(whole, results=results, causes=causes)
 
 
-def value_whole(policies: pl.DataFrame, assumptions: Assumptions, period: Period) -> Whole:
-    """With the bonuses that the policies hold, in the run's currency. Nothing is declared."""
-    return converted(with_bonuses(policies, assumptions, period), assumptions)
-
-
 def declarations(bonuses: Bonuses, assumptions: Assumptions) -> pl.DataFrame:
     """The rows of the view bonus_declarations."""
     terms, view = bonuses.terms, VIEWS["bonus_declarations"].schema
