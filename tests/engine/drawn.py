@@ -91,6 +91,8 @@ def policy(rng):
     """Any contract on any of the BASES, with a history of the years around 2025."""
     lives = rng.choice([1, 1, 1, 1, 1, 1, 2, 2, 3])
     terms = contract(rng, lives)
+    if "annuity_by_survivors" in terms:  # each set of multiples would be solved apart
+        terms["annuity_by_survivors"] = [2, 5, 3][:lives]
     issue = date(2026, 3, 1) - timedelta(days=rng.randint(0, 365 * terms["term"] + 900))
     like = ["causes", "single"] if lives == 1 and rng.random() < 0.3 else list(BASES)[:5]
     # Each status is solved apart for each pair of conventions, so many lives keep to few of them.

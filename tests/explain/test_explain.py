@@ -2,6 +2,7 @@ import csv
 import re
 import shutil
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import pytest
@@ -16,7 +17,7 @@ MAIN += ["amount_at_risk", "loss_variance"]
 
 @pytest.fixture(scope="module")
 def rows(explain):
-    return lambda policy: explain(policy, "--format", "json").rows
+    return cache(lambda policy: explain(policy, "--format", "json").rows)
 
 
 def test_the_rows_hold_the_recursion_and_give_the_stored_reserve(rows, results):
@@ -103,6 +104,10 @@ def test_the_table_shows_policy_time_and_the_strain(explain, results):
 @pytest.mark.parametrize("policy", ["ended", "future"])
 def test_a_policy_outside_the_period_says_so(explain, policy):
     assert "not in force in the period" in explain(policy).out
+
+
+def test_policy_time_before_issue_has_no_negative_zero(explain):
+    assert re.search(r"^k = M div 12 +0 +0$", explain("strained").out, re.MULTILINE)
 
 
 def test_an_id_cannot_steer_the_terminal(explain):

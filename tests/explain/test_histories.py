@@ -1,14 +1,13 @@
 """`explain`, `quote` and the workbook on the terms of the second edition."""
 
-import shutil
-import subprocess
 from datetime import date
+from functools import cache
 
 import pytest
 
 from tests.explain.company import run_file, write_company
 from tests.explain.conftest import COSTS, DEATH, ENDOWMENT, LAST_SURVIVOR, MARCH
-from tests.explain.test_workbook import table, without_values
+from tests.explain.workbooks import checked, differences, without_values, worked_out
 
 SETTINGS = f"""edition = 2
 {run_file()}
@@ -56,7 +55,7 @@ def explain(lifeval, company):
     store = company.with_name("store")
     outcome = lifeval("run", company, "--direct", "--store", store)
     assert outcome.status == 0, outcome.err
-    return lambda *arguments: lifeval("explain", "--store", store, *arguments)
+    return cache(lambda *arguments: lifeval("explain", "--store", store, *arguments))
 
 
 def line(text, start):
@@ -115,7 +114,7 @@ def test_a_bonus_follows_the_workings_of_the_cover_alone(explain, tmp_path):
     outcome = explain("bonus", "--xlsx", tmp_path / "a.xlsx")
     assert line(outcome.out, "paid on the exit") == ["1,050.00"]
     assert line(outcome.out, "less benefits") == ["1,300.00"]
-    assert table(tmp_path / "a.xlsx", "Summary", 2)["differences"] == 0
+    assert differences(tmp_path / "a.xlsx") == 0
 
 
 def test_a_sickness_policy_shows_the_reserve_of_each_state(explain):
@@ -135,16 +134,12 @@ def test_the_workbook_refuses_what_it_has_no_formulas_for(explain, tmp_path, pol
 
 
 def test_libreoffice_works_out_the_stored_figures(explain, tmp_path):
-    files = [tmp_path / f"{number}.xlsx" for number in range(len(WITH_WORKBOOK))]
-    for policy, file in zip(WITH_WORKBOOK, files, strict=True):
-        outcome = explain(policy, "--xlsx", tmp_path / "cached.xlsx")
+    for policy in WITH_WORKBOOK:
+        cached = tmp_path / "cached" / f"{policy}.xlsx"
+        outcome = explain(policy, "--xlsx", cached)
         assert outcome.status == 0, outcome.err
-        without_values(tmp_path / "cached.xlsx", file)
-    if not (soffice := shutil.which("soffice")):
-        pytest.skip("LibreOffice is not installed")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    options = ["--headless", "--convert-to", "xlsx", "--outdir", tmp_path / "out"]
-    subprocess.run([soffice, profile, *options, *files], check=True, capture_output=True)
-    for file in files:
-        assert table(tmp_path / "out" / file.name, "Summary", 2)["differences"] == 0, file.name
-    assert table(tmp_path / "out" / "0.xlsx", "Check", 1)["premiums_receivable"] > 0
+        without_values(cached, tmp_path / cached.name)
+    folder = worked_out(tmp_path)
+    for policy in WITH_WORKBOOK:
+        assert differences(folder / f"{policy}.xlsx") == 0, policy
+    assert checked(folder / "altered.xlsx")["premiums_receivable"] > 0

@@ -1,13 +1,11 @@
 import re
-import shutil
-import subprocess
-from zipfile import ZipFile
 
 import openpyxl
 import pytest
 
 from schemas.results import POLICY_RESULTS
 from tests.explain.conftest import NAMED
+from tests.explain.workbooks import checked, differences, without_values, worked_out
 
 AMOUNTS = {column.name for column in POLICY_RESULTS if column.dtype.is_float()}
 AMOUNTS -= {"sum_assured", "expenses"}
@@ -23,21 +21,12 @@ def workbooks(explain, results, tmp_path_factory):
     return written
 
 
-def table(path, sheet, column):
-    """A sheet's values in one column, by the name in the first."""
-    book = openpyxl.load_workbook(path, data_only=True, read_only=True)
-    rows = book[sheet].iter_rows(min_row=6, values_only=True)
-    found = {row[0]: row[column] for row in rows if row and row[0] is not None}
-    book.close()
-    return found
-
-
 def assert_gives(path, result):
-    worked = table(path, "Check", 1)
+    worked = checked(path)
     for name in AMOUNTS:
         allowed = 1e-3 if name == "loss_variance" else 1e-6
         assert worked[name] == pytest.approx(result[name], rel=1e-9, abs=allowed), (result, name)
-    assert table(path, "Summary", 2)["differences"] == 0
+    assert differences(path) == 0
 
 
 def test_the_book_has_every_kind_of_course(results):
@@ -53,13 +42,6 @@ def test_cached_values_agree_with_the_store(workbooks, results):
         assert_gives(path, results[policy])
 
 
-def without_values(source, target):
-    """A copy whose formulas have no cached values, so that a reader has to calculate."""
-    with ZipFile(source) as old, ZipFile(target, "w") as new:
-        for name in old.namelist():
-            new.writestr(name, re.sub(rb"</f><v>[^<]*</v>", b"</f>", old.read(name)))
-
-
 @pytest.fixture(scope="module")
 def chosen(workbooks):
     """LibreOffice takes a second for each, so it gets the named ones and a third of the others."""
@@ -70,13 +52,11 @@ def chosen(workbooks):
 @pytest.fixture(scope="module")
 def recalculated(chosen, tmp_path_factory):
     """LibreOffice's copies of the workbooks, and of two with an input changed."""
-    if not (soffice := shutil.which("soffice")):
-        pytest.skip("LibreOffice is not installed")
     folder = tmp_path_factory.mktemp("calc")
     for path in chosen.values():
         without_values(path, folder / path.name)
     plain = chosen["007"]
-    assert table(folder / plain.name, "Check", 1)["reserve"] is None
+    assert checked(folder / plain.name)["reserve"] is None
     for name in ("interest", "mortality"):
         book = openpyxl.load_workbook(plain)
         if name == "interest":
@@ -87,11 +67,7 @@ def recalculated(chosen, tmp_path_factory):
             for k in range(10):
                 book["Rates"].cell(6 + k, column, 0)
         book.save(folder / f"{name}.xlsx")
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    options = ["--headless", "--convert-to", "xlsx", "--outdir", folder / "out"]
-    files = sorted(folder.glob("*.xlsx"))
-    subprocess.run([soffice, profile, *options, *files], check=True, capture_output=True)
-    return folder / "out"
+    return worked_out(folder)
 
 
 def test_libreoffice_works_out_the_stored_figures(recalculated, chosen, results):
@@ -100,10 +76,10 @@ def test_libreoffice_works_out_the_stored_figures(recalculated, chosen, results)
 
 
 def test_without_deaths_the_premium_is_that_of_a_savings_plan(recalculated):
-    worked = table(recalculated / "mortality.xlsx", "Check", 1)
+    worked = checked(recalculated / "mortality.xlsx")
     assert worked["net_premium"] == pytest.approx(1000 / sum(1.05**year for year in range(1, 11)))
     assert worked["risk_cost"] == pytest.approx(0, abs=1e-9)
-    assert table(recalculated / "mortality.xlsx", "Summary", 2)["differences"] > 10
+    assert differences(recalculated / "mortality.xlsx") > 10
 
 
 def test_another_interest_rate_gives_the_quote_at_that_rate(recalculated, lifeval, run_file):
@@ -112,8 +88,8 @@ def test_another_interest_rate_gives_the_quote_at_that_rate(recalculated, lifeva
     terms = ("kind=endowment", "basis=plain", "sex=M", "entry_age=40", "term=10")
     years = lifeval("quote", other, *terms, "sum_assured=1000", "--format", "json").rows
     halfway = (years[5]["reserve"] + years[5]["premium"] + years[6]["reserve"]) / 2
-    assert table(recalculated / "interest.xlsx", "Check", 1)["reserve"] == pytest.approx(halfway)
-    assert table(recalculated / "interest.xlsx", "Check", 5)["reserve"] == 1
+    assert checked(recalculated / "interest.xlsx")["reserve"] == pytest.approx(halfway)
+    assert checked(recalculated / "interest.xlsx", "differs")["reserve"] == 1
 
 
 def test_no_formula_reads_a_stored_figure_but_the_comparison(workbooks):

@@ -1,14 +1,15 @@
 """Seeded random books that go to the edges of what is valid."""
 
 import random
-import re
 from dataclasses import replace
 from datetime import date
+from unittest.mock import patch
+
+import polars as pl
 
 from pipelines.recalculation.compare import Views
 from pipelines.recalculation.policy import months_later
 from schemas.basis import Basis
-from schemas.errors import InputError
 from tests.engine import drawn
 from tests.engine.books import rows
 from tests.engine.drawn import maybe
@@ -111,12 +112,17 @@ def valued_book(draw, size, seed, period):
 
 
 def valued(drawn_terms, assumptions, period):
-    policies = check_policies(rows(*drawn_terms), assumptions, period).policies
-    while True:
-        try:
-            found = value_policies(policies, assumptions, period, EXPENSES)
-            return Views(policies, found.results, found.causes, found.premium_differences)
-        except InputError as refusal:  # contracts that no premium can pay for
-            if not (refused := re.findall(r"policy (p\d+)", str(refusal))):
-                raise
-            policies = policies.filter(~policies["policy_id"].is_in(refused))
+    """Less the contracts that no premium can pay for. A refusal would cost a second valuation."""
+    policies, refused = check_policies(rows(*drawn_terms), assumptions, period).policies, []
+
+    def note(phases, priced):
+        refused.extend(phases["policy_id"].filter(~priced))
+
+    with patch("valuation.engine.book.refuse_unpriced", note):
+        found = value_policies(policies, assumptions, period, EXPENSES)
+    views = Views(policies, found.results, found.causes, found.premium_differences)
+    return rows_of(views, set(policies["policy_id"]) - set(refused))
+
+
+def rows_of(views, ids):
+    return Views(*(x.filter(pl.col("policy_id").is_in(list(ids))) for x in vars(views).values()))

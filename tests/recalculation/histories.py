@@ -185,9 +185,13 @@ def _edge(before, after, day=date(2025, 4, 10)):
     plain = {"kind": "endowment", "term": 10, "issue_date": date(2020, 7, 1), "entry_age": 60}
     plain |= {"alpha_sum": 0.03, "zillmer_sum": 0.02, "gamma_sum": 0.002, "sum_assured": 1000}
     terms = plain | {"reserve_method": "zillmer"} | before
-    checked = check_policies(rows(terms), ASSUMPTIONS, _AT_ISSUE).policies
-    earlier = f"[{as_earlier_terms(checked).item()}]"
-    return terms | {"sum_assured": 1500} | after | {"altered_on": day, "earlier_terms": earlier}
+    return terms, terms | {"sum_assured": 1500} | after | {"altered_on": day}
+
+
+def _with_earlier_terms(*pairs):
+    before, after = zip(*pairs, strict=True)
+    earlier = as_earlier_terms(check_policies(rows(*before), ASSUMPTIONS, _AT_ISSUE).policies)
+    return [now | {"earlier_terms": f"[{was}]"} for was, now in zip(earlier, after, strict=True)]
 
 
 def edges():
@@ -197,7 +201,7 @@ def edges():
     late = {"issue_date": date(2024, 9, 1), "reserve_method": "full_preliminary_term"}
     paid_ahead = {"exit_date": date(2025, 5, 1), "exit_cause": "death"}
     paid_ahead |= {"paid_to_date": date(2026, 7, 1)}
-    return [
+    altered = _with_earlier_terms(
         _edge({"premium_schedule": [1, 1, 0]}, {}),
         _edge({"premium_schedule": [1, 1, 0], "premium_frequency": 12}, {}),
         _edge({"premium_pattern": "natural"}, {}),
@@ -221,6 +225,9 @@ def edges():
         _edge({"basis": "laws", "state": "sick", "state_date": date(2024, 1, 1)}, {}),
         _edge({"basis": "laws", "state": "sick", "state_date": date(2025, 4, 10)}, {}),
         _edge({"kind": "annuity", "guarantee_term": 8, "premium_term": 9} | paid_ahead, {}),
+    )
+    return [
+        *altered,
         *(sick | {"basis": basis} for basis in (*SICKNESS, *CARE)),
         *(sick | {"basis": basis, "mortality_factor": 9} for basis in (*SICKNESS, *CARE)),
     ]

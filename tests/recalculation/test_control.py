@@ -12,7 +12,7 @@ from pipelines.recalculation.sample import id_hashes
 from schemas.results import CAUSE_RESULTS, POLICY_RESULTS, PREMIUM_DIFFERENCES
 from schemas.terms import TERMS
 from tests.engine.books import YEAR, accepted, assume
-from tests.recalculation.books import ASSUMPTIONS, EXPENSES, extreme_policy, valued_book
+from tests.recalculation.books import ASSUMPTIONS, EXPENSES, extreme_policy, rows_of, valued_book
 from valuation.assumptions import Period
 from valuation.engine.book import value_policies
 
@@ -20,10 +20,6 @@ from valuation.engine.book import value_policies
 @pytest.fixture(scope="module")
 def book():
     return valued_book(extreme_policy, 220, 1, YEAR)
-
-
-def rows_of(views, ids):
-    return Views(*(x.filter(pl.col("policy_id").is_in(list(ids))) for x in vars(views).values()))
 
 
 def test_a_book_of_extremes_raises_no_false_alarm(book):
