@@ -112,8 +112,7 @@ def measure(work: Path, policies: int, repeats: int) -> None:
     flows = [Book(work, "mixed", size, direct=False) for size in (1000, policies)]
     peers = [case for name in PEERS if (case := peer(work, name, endowments))]
     floor = floors(work, mixed)
-    ahead = Book(work, "mixed", policies, outlook=True)
-    books = [endowments, mixed, distinct, large, ahead, small, *flows]
+    ahead, large_ahead = (Book(work, "mixed", n, outlook=True) for n in (policies, 10 * policies))
     total = "SELECT product, sum(reserve) FROM policy_results GROUP BY 1"
     contract = ("product=ENDOWMENT", "basis=assurance_2020", "sex=F", "entry_age=40", "term=20")
     commands = [
@@ -125,8 +124,11 @@ def measure(work: Path, policies: int, repeats: int) -> None:
         ),
         large.command("sql", total),
     ]
-    cases = [endowments.job, *peers, *floor, *(book.job for book in books[1:]), *commands]
-    in_turns(cases, repeats)
+    jobs = [book.job for book in (mixed, distinct, ahead, small, *flows)]
+    # The large book once: its minutes even out the noise by themselves.
+    in_turns(once := [large.job, large_ahead.job], 1)
+    in_turns(cases := [endowments.job, *peers, *floor, *jobs, *commands], repeats)
+    cases += once
 
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     print(f"{machine}, medians of {repeats}\n")
@@ -136,12 +138,15 @@ def measure(work: Path, policies: int, repeats: int) -> None:
         *((mixed.job, case) for case in floor),
         (large.job, mixed.job),
         (distinct.job, mixed.job),
+        (ahead.job, mixed.job),
+        (large_ahead.job, ahead.job),
     ]
     print_table(
         ["Time of", "Over that of", "Ratio"],
         [(a.name, b.name, f"{a.seconds / b.seconds:.2f}") for a, b in ratios],
     )
-    print_table(["Seconds by step", *(book.job.name for book in books[:4])], by_step(books[:4]))
+    books = [endowments, mixed, distinct, large]
+    print_table(["Seconds by step", *(book.job.name for book in books)], by_step(books))
     stored = sum(path.stat().st_size for path in large.store.rglob("*") if path.is_file())
     print(f"The store of {10 * policies:,} policies takes {stored / 1e9:.2f} GB.\n")
     gaps = {case.name: largest_difference(work, case.name, endowments) for case in peers}

@@ -1,0 +1,68 @@
+"""Measures what the default sample of the control "recalculation" adds to a run.
+
+No setting turns it off, and its cost is below the noise between two runs. So the job runs here one
+task at a time, and the two functions that choose and recalculate the sample are timed within it.
+"""
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from unittest.mock import patch
+
+from cluster import OneAtATime
+from measure import print_table
+from run import Book
+
+from pipelines.job import steps
+from pipelines.job.definition import run_job
+from pipelines.job.request import prepare
+from pipelines.recalculation import control
+
+
+def seconds(run_file: Path) -> tuple[float, float]:
+    """Of the recalculation, and of the whole job."""
+    spent = []
+
+    def timed(function: Callable[..., object]) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
+            start = time.perf_counter()
+            result = function(*arguments)
+            spent.append(time.perf_counter() - start)
+            return result
+
+        return call
+
+    runner = OneAtATime()
+    runner.spreads = False
+    with (
+        tempfile.TemporaryDirectory(dir=run_file.parent) as store,
+        patch.object(control, "set_aside", timed(control.set_aside)),
+        patch.object(steps, "_recalculated", timed(steps._recalculated)),
+    ):
+        run_job(prepare(run_file, Path(store)), runner)
+    return sum(spent), sum(runner.timings.values())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--policies", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--work", type=Path, help="keeps the books for the next time")
+    options = parser.parse_args()
+    rows = []
+    with tempfile.TemporaryDirectory() as temporary:
+        work = (options.work or Path(temporary)).resolve()
+        work.mkdir(parents=True, exist_ok=True)
+        for kind in ("endowments", "mixed"):
+            run_file = Book(work, kind, options.policies).folder / "run.toml"
+            runs = [seconds(run_file) for _ in range(options.repeats)]
+            own, whole = map(statistics.median, zip(*runs, strict=True))
+            rows.append((kind, f"{own:.2f}", f"{whole:.2f}", f"{own / (whole - own):.1%}"))
+    print_table(["Book", "Recalculation, seconds", "All steps, seconds", "Adds"], rows)
+
+
+if __name__ == "__main__":
+    main()

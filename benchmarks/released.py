@@ -1,0 +1,45 @@
+"""Measures the plain books beside an earlier commit, by default the last release."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import Case, call, in_turns, print_table
+from run import HERE, Book
+
+RELEASE = "db4dba78e711f3d7af85fd7b14f49521ddc05069"
+
+
+def checked_out(work: Path, commit: str) -> Path:
+    """The commit's own code. It runs on today's packages, so that only our code differs."""
+    folder, archive = work / f"code-{commit}", work / "code.tar"
+    call("git", "-C", HERE.parent, "archive", "--output", archive, commit)
+    shutil.unpack_archive(archive, folder)
+    call(sys.executable, "-m", "compileall", "-q", folder, HERE.parent / "pipelines")
+    return folder
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--commit", default=RELEASE)
+    parser.add_argument("--policies", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--work", type=Path, help="keeps the books for the next time")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        work = (options.work or Path(temporary)).resolve()
+        work.mkdir(parents=True, exist_ok=True)
+        earlier = ["env", f"PYTHONPATH={checked_out(work, options.commit)}"]
+        jobs = [Book(work, kind, options.policies).job for kind in ("endowments", "mixed")]
+        pairs = [(x, Case(options.commit[:7], [*earlier, *x.command], x.before)) for x in jobs]
+        in_turns([case for pair in pairs for case in pair], options.repeats)
+    print_table(
+        ["Process", "Seconds", "Fastest to slowest", "Peak GB", "Over the earlier commit"],
+        [(*x.row(), f"{x.seconds / pair[1].seconds:.2f}") for pair in pairs for x in pair],
+    )
+
+
+if __name__ == "__main__":
+    main()
