@@ -5,6 +5,8 @@ policies of some kind. So choosing again among each partition's choices gives th
 however the book was cut.
 """
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 
@@ -24,6 +26,7 @@ IN_FORCE, NEW, CLAIMED = STATUS == "in_force", pl.col("new_business"), pl.col("a
 DIED, SURRENDERED = STATUS == "death", STATUS == "surrender"
 
 
+@cache
 def _shows(column: str) -> pl.Expr:
     return (pl.col(column) > 0.005) | (pl.col(column) < -0.005)
 
