@@ -4,6 +4,7 @@ import polars as pl
 
 from pipelines.analyses.work import Work
 from schemas.balance import has_terms
+from schemas.terms import ORIGIN
 from valuation.analyses.in_force import InForce
 from valuation.analyses.next_year import next_year_claims
 from valuation.analyses.run_off import run_off
@@ -13,21 +14,28 @@ from valuation.analyses.sums import sum_by
 from valuation.analyses.whole import Layers
 
 
-def keep_outlook(work: Work, index: int, policies: pl.DataFrame, results: pl.DataFrame) -> None:
+def book_of(work: Work, policies: pl.DataFrame) -> tuple[InForce, Layers | None]:
+    """The policies in force, and the layers of their bonuses if they have any such terms."""
+    given = (policies.drop("policy_id", *ORIGIN), work.assumptions, work.run.valuation_date)
+    layers = Layers(*given) if work.run.edition > 1 and has_terms(policies.columns) else None
+    return layers.in_force() if layers else InForce(*given), layers
+
+
+def keep_outlook(
+    work: Work, index: int, book: InForce, layers: Layers | None, results: pl.DataFrame
+) -> None:
     """Keep the stressed reserves, the run-off and the possible claims, as the run file asks."""
-    run, given = work.run, (policies, work.assumptions, work.run.valuation_date)
-    layers = Layers(*given) if run.edition > 1 and has_terms(policies.columns) else None
-    book = layers.in_force() if layers else InForce(*given)
+    run = work.run
     named = run.sensitivities or {}
     stressed, flows, claims = [], [run_off([])], [next_year_claims([])]
     for chunk in book:
-        if named:
-            stressed.append(stressed_reserves([chunk], [*named.values()]))
         if run.run_off:
             flows.append(run_off([chunk]))
         if run.risk or run.estimates_unreported:
             claims.append(next_year_claims([chunk]))
-        del chunk  # before the next is solved
+        chunk.solution.by_state.clear()  # to make room, for a stress needs only the cells
+        if named:
+            stressed.append(stressed_reserves([chunk], [*named.values()]))
     if named:
         by_name = {name: book.in_batch(x[j] for x in stressed) for j, name in enumerate(named)}
         work.keep("sensitivities", index, _tally(results, by_name, book, layers))

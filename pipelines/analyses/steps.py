@@ -3,7 +3,7 @@
 previous = resolve_previous(run, store)                    before any policy is read
 work = Work(run, assumptions, staging_folder)
 analyse_partition(work, index, policies, results, causes)  in any order, on any worker
-ahead.keep_outlook(work, index, policies, results)         likewise, if the run looks ahead
+ahead.keep_outlook(work, index, book, layers, results)     likewise, if the run looks ahead
 findings = finish_analyses(work, previous, earlier)        before the reports
 clear_scratch(work)                                        before the manifest
 """

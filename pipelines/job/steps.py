@@ -173,15 +173,17 @@ def _recalculated(job: Job, book: Book, valued: Sequence[Valued]) -> Comparison:
 
 def look_ahead(job: Job, part: Part) -> None:
     """One part's sensitivities, run-off and claims. A step of its own, to bound the memory."""
-    from pipelines.analyses.ahead import keep_outlook
+    from pipelines.analyses.ahead import book_of, keep_outlook
     from valuation.balance.held import at_close
 
     policies, path = _policies(job, part), part_path(job.folder, "policy_results", part.index)
     read = ("product", "status", "count", "reserve", "booked_reserve", "^closing_bonus_.*$")
-    results = scan_parts([path]).select(read).collect()
+    results = scan_parts([path]).select(read).cast({"product": pl.Categorical}).collect()
     if job.run.edition > 1 and has_terms(policies.columns):
         policies = at_close(policies, results, job.assumptions())
-    keep_outlook(job.work(), part.index, policies, results)
+    book, layers = book_of(job.work(), policies)
+    del policies
+    keep_outlook(job.work(), part.index, book, layers, results)
 
 
 def project_partition(job: Job, part: Part) -> None:

@@ -7,12 +7,13 @@ from functools import cache
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from schemas.basis import Basis
 from schemas.run_file import Sensitivity
 from tests.analyses.forward import ACCIDENT_RATE, SUM, Contract, death_rate
 from tests.engine.books import accepted
-from valuation.analyses import run_off
+from valuation.analyses import cell_years, run_off
 from valuation.analyses.in_force import InForce
 from valuation.analyses.next_year import next_year_claims
 from valuation.analyses.stresses import stressed_reserves
@@ -201,8 +202,7 @@ def test_each_reserve_is_stressed_from_its_own_basis():
 
 
 @pytest.mark.parametrize("basis", ["b", "force"])
-def test_from_1_january_the_discounted_run_off_is_the_reserve(basis, monkeypatch):
-    monkeypatch.setattr(run_off, "PIECE_ROWS", 70 if basis == "b" else 10_000)
+def test_from_1_january_the_discounted_run_off_is_the_reserve(basis):
     terms = [
         c.terms() | {"product": name, "issue_date": date(year, 1, 1)}
         for name, c in CONTRACTS.items()
@@ -217,3 +217,20 @@ def test_from_1_january_the_discounted_run_off_is_the_reserve(basis, monkeypatch
     assert dict(flows.group_by("product").agg(value.sum()).rows()) == close(
         dict(results.group_by("product").agg(pl.sum("reserve")).rows())
     )
+
+
+def test_cells_run_off_as_their_policies_do_one_by_one(monkeypatch):
+    day, issues = date(2025, 6, 30), [(2021, 2, 28), (2021, 12, 31), (2022, 6, 30), (2023, 7, 1)]
+    terms = [
+        CONTRACTS[name].terms()
+        | {"product": product, "issue_date": date(*issue), "beta": 0.05, "count": issue[1]}
+        for name in ("endowment", "reversion")
+        for product in ("P", name)
+        for issue in issues
+    ]
+    chunks = list(held(day, *terms))
+    on_cells = run_off.run_off(chunks)
+    monkeypatch.setattr(cell_years, "applies", lambda *_: False)
+    monkeypatch.setattr(run_off, "PIECE_ROWS", 70)
+    assert (on_cells["gross_premiums"] > on_cells["premiums"]).any()
+    assert_frame_equal(on_cells, run_off.run_off(chunks), rel_tol=1e-12, abs_tol=1e-9)

@@ -26,6 +26,7 @@ from valuation.model.states import States
 from valuation.model.years import PolicyYears
 
 Array = NDArray[np.float64]
+ByState = dict[str, pl.Series]
 
 
 class Part(NamedTuple):
@@ -66,7 +67,9 @@ def later_years(
     years = PolicyYears(cells["left"])
     cell, k = cells["cell"][years.cell], cells["k"][years.cell] + years.k
     year = YearAhead(solution, now.state, cell, k, *READ)
-    figures = {state: _figures(year, state, parts) for state in seeds}
+    names = {part.figure for part in parts} - {*cash.FLOWS}
+    amounts = {name: _amounts(year, name) for name in names}
+    figures = {state: _figures(year, state, amounts, parts) for state in seeds}
     moves = {way: chance.to_numpy()[:, None] for way, chance in year.a_year_on().items()}
 
     groups = groups.with_row_index("group").join(cells.select("cell", "place"), on="cell")
@@ -100,20 +103,20 @@ def _weights(now: YearAhead, rows: pl.DataFrame) -> dict[Part, pl.Series]:
     return weights
 
 
-def _figures(year: YearAhead, state: str, parts: list[Part]) -> Array:
+def _figures(year: YearAhead, state: str, amounts: dict[str, ByState], parts: list[Part]) -> Array:
     """A column for each part, for a unit that begins the year in this state."""
     lives, begun = len(year.states.lives), {state: pl.ones(year.own.height, eager=True)}
     found: dict[tuple[str, int | None], pl.Series] = {
         (flow, None): x for flow, x in cash.whole_year(year, begun).items()
     }
+    reach = {each.name for each in year.states.within_reach(year.states[state])}
     for node in range(lives + 1):
-        then = year.chances_at(begun, 0.0, node / lives) if node else begun
+        later = year.chances_at(begun, 0.0, node / lives) if node else begun
+        then = {x: chance for x, chance in later.items() if x in reach}
         if node < lives:
             claims, valued = year.claims_after(then, node / lives)
             found |= {("benefits", node): claims, ("benefit_value", node): valued * year.own["v"]}
-        for name in {part.figure for part in parts} - {*cash.FLOWS}:
-            amounts = {x: year.of(_amount(year.figures[x], name), x) for x in then}
-            found[name, node] = cash.expected(then, amounts)
+        found |= {(name, node): cash.expected(then, x) for name, x in amounts.items()}
     to_issue = (year.own["v"].log() * year.own["k"]).exp()
     columns = (
         found[part.figure, part.node] * to_issue
@@ -124,10 +127,13 @@ def _figures(year: YearAhead, state: str, parts: list[Part]) -> Array:
     return pl.DataFrame({str(i): x for i, x in enumerate(columns)}).to_numpy(order="c")
 
 
-def _amount(figures: pl.DataFrame, name: str) -> pl.Expr:
+def _amounts(year: YearAhead, name: str) -> ByState:
     """By 31 December the anniversary has passed, and what was due on it is out of the reserve."""
-    due = column(figures, "benefits.anniversary") if name == "reserve" else ZERO
-    return less(column(figures, name), due)
+    found = {}
+    for state, figures in year.figures.items():
+        due = column(figures, "benefits.anniversary") if name == "reserve" else ZERO
+        found[state] = year.of(less(column(figures, name), due), state)
+    return found
 
 
 def _carried(

@@ -24,8 +24,8 @@ from valuation.model.years import PolicyYears
 # By state, for each row: the probability of being in it.
 Chances = dict[str, pl.Series]
 
-# The policies of one chunk that are in hand at a time. It bounds the memory.
-SLICE_ROWS = 250_000
+# The cell-years, and the policies of those cells, that are in hand at a time.
+CELL_YEARS, SLICE_ROWS = 220_000, 125_000
 
 _RESERVES = pl.Schema({"row": pl.UInt32, "reserve": pl.Float64, "booked_reserve": pl.Float64})
 _PRICED = (
@@ -87,7 +87,7 @@ class InForce:
         if self.phases.is_empty():
             return
         number, cells = distinct(cells_of(self.phases, self.assumptions))
-        for model, chunk in chunks(cells, self.assumptions):
+        for model, chunk in chunks(cells, self.assumptions, CELL_YEARS):
             places = pl.int_range(chunk.height, dtype=pl.UInt32, eager=True)
             place = places.clear(cells.height).scatter(chunk["cell"], places)[number]
             for rows in place.is_not_null().arg_true().to_frame().iter_slices(SLICE_ROWS):
@@ -120,6 +120,7 @@ class YearAhead:
         self.figures = {name: solution.by_state[name].select(read)[row] for name in reach}
         self.own = self.figures[state.name]
         self.exits = [way for way in self.states.transitions(state) if way.is_exit]
+        self._mean_claims: dict[str, tuple[pl.Series, pl.Series]] = {}
 
     def certain(self) -> Chances:
         """The chances of contracts that are known to be in the first state."""
@@ -160,11 +161,13 @@ class YearAhead:
 
     def _mean_claim(self, state: str) -> tuple[pl.Series, pl.Series]:
         """What an exit pays on average over its causes."""
-        ways = self.exits if state != GUARANTEED else []
-        face, valued = (
-            total(self.share(x) * self.claim(x, state)[j] for x in ways) for j in (0, 1)
-        )
-        return self.of(face, state), self.of(valued, state)
+        if state not in self._mean_claims:
+            ways = self.exits if state != GUARANTEED else []
+            face, valued = (
+                total(self.share(x) * self.claim(x, state)[j] for x in ways) for j in (0, 1)
+            )
+            self._mean_claims[state] = self.of(face, state), self.of(valued, state)
+        return self._mean_claims[state]
 
     def _apart(self, chances: Chances) -> dict[str, Chances]:
         """On several lives the causes share the exits differently in each state."""

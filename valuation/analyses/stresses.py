@@ -10,9 +10,8 @@ from itertools import product
 import polars as pl
 
 from schemas.run_file import Sensitivity
-from valuation.analyses.in_force import MULTIPLES, SLICE_ROWS, Solved
+from valuation.analyses.in_force import CELL_YEARS, MULTIPLES, SLICE_ROWS, Solved
 from valuation.assumptions import Assumptions
-from valuation.engine.cells import CHUNK_ROWS
 from valuation.engine.lookup import Wanted, look_up_numbered
 from valuation.engine.reserve_year import ReserveYear, columns_read
 from valuation.engine.reserves import floored
@@ -39,7 +38,7 @@ def _of_chunk(chunk: Solved, shocks: Sequence[Sensitivity]) -> Iterator[pl.DataF
     number, unique = distinct(rows.select("cell", "valued_on", "level"))
     cells = solution.cells.drop("cell", "n")[unique["cell"]].with_columns(unique.drop("cell"))
     # A small chunk costs little more for several shocks than for one.
-    at_once = max(1, min(CHUNK_ROWS // solution.years.height, SLICE_ROWS // rows.height))
+    at_once = max(1, min(CELL_YEARS // solution.years.height, SLICE_ROWS // rows.height))
     for first in range(0, len(shocks), at_once):
         some = shocks[first : first + at_once]
         found = _reserves(rows, number, cells, some, solution.assumptions)
@@ -63,7 +62,8 @@ def _reserves(
     cells = cells.with_columns(_renamed("basis", "tariff"))
     cells = pl.concat((cells.with_columns(_renamed("valued_on", j)) for j in each), rechunk=True)
     prefix = f"{MULTIPLES.prefix}."
-    payments = [name.removeprefix(prefix) for name in rows.columns if name.startswith(prefix)]
+    counted = (x.name for x in rows if x.name.startswith(prefix) and (x != 0).any())
+    payments = [name.removeprefix(prefix) for name in counted]
     wanted = {"last": Wanted(rows["_end.k"], columns_read(payments))}
     stressed = _stressed(assumptions, shocks)
     figures = look_up_numbered(number, cells, rows["_state"], wanted, stressed)

@@ -78,8 +78,13 @@ class Model:
         return MarkovChain(self.states, self.conventions)
 
 
-def chunks(cells: pl.DataFrame, assumptions: Assumptions) -> Iterator[tuple[Model, pl.DataFrame]]:
-    """The cells in groups of one model, longest first, with their n and their `cell` number."""
+def chunks(
+    cells: pl.DataFrame, assumptions: Assumptions, most: int | None = None
+) -> Iterator[tuple[Model, pl.DataFrame]]:
+    """The cells in groups of one model, longest first, with their n and their `cell` number.
+
+    A group has about `most` cell-years, by default CHUNK_ROWS.
+    """
     models: dict[Model, int] = {}
 
     def number(valued_on: str, basis: str, by_cause: str | None, *terms: Any) -> list[int]:
@@ -115,6 +120,6 @@ def chunks(cells: pl.DataFrame, assumptions: Assumptions) -> Iterator[tuple[Mode
         width = len(model.states.causes if isinstance(model.states, Chain) else model.states.living)
         rows = (group["n"] + 1).cum_sum() * width
         start = 0
-        for size in (rows // CHUNK_ROWS).rle().struct.field("len"):
+        for size in (rows // (most or CHUNK_ROWS)).rle().struct.field("len"):
             yield model, group.slice(start, size)
             start += size
