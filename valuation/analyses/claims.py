@@ -16,10 +16,10 @@ _DUE = pl.col("_due")
 def own_results(policies: pl.DataFrame, assumptions: Assumptions, period: Period) -> pl.DataFrame:
     """The policies' results, each in its own currency and with the bonus of the opening day."""
     if assumptions.edition > 1 and has_terms(policies.columns):
-        from valuation.balance.book import with_bonuses
+        from valuation.balance.book import results_with_bonuses
         from valuation.balance.held import at_opening
 
-        return with_bonuses(at_opening(policies), assumptions, period).results
+        return results_with_bonuses(at_opening(policies), assumptions, period)
     return value_policies(policies, assumptions, period).results
 
 

@@ -40,15 +40,28 @@ def with_bonuses(
     if whole.bonuses is None:
         return whole
     bonuses = declaration.declared(whole.bonuses, assumptions, period, pots)
-    results, zeros = whole.results, pl.zeros(policies.height, eager=True)
+    results = _added(whole.results, bonuses)
+    return replace(whole, results=results, causes=_causes(whole, bonuses), bonuses=bonuses)
+
+
+def results_with_bonuses(
+    policies: pl.DataFrame, assumptions: Assumptions, period: Period
+) -> pl.DataFrame:
+    """Only the results, with nothing declared. Unlike those by cause, they need no unique keys."""
+    whole = before_declaration(policies, assumptions, period, None)
+    if whole.bonuses is None:
+        return whole.results
+    return _added(whole.results, declaration.declared(whole.bonuses, assumptions, period, None))
+
+
+def _added(results: pl.DataFrame, bonuses: Bonuses) -> pl.DataFrame:
+    rows, zeros = bonuses.rows, pl.zeros(results.height, eager=True)
 
     def with_bonus(added: pl.Series) -> pl.Series:
-        if len(added) < len(zeros):
-            added = zeros.clone().scatter(bonuses.rows, added).alias(added.name)
-        return (results.get_column(added.name, default=zeros) + added).alias(added.name)
+        column = results.get_column(added.name, default=zeros).alias(added.name)
+        return column.clone().scatter(rows, column[rows] + added)
 
-    results = results.with_columns(map(with_bonus, additions(bonuses.figures)))
-    return replace(whole, results=results, causes=_causes(whole, bonuses), bonuses=bonuses)
+    return results.with_columns(map(with_bonus, additions(bonuses.figures)))
 
 
 def before_declaration(
@@ -96,7 +109,8 @@ def declarations(bonuses: Bonuses, assumptions: Assumptions) -> pl.DataFrame:
 def _places(causes: pl.DataFrame, results: pl.DataFrame) -> pl.Series:
     """The row of the results to which each row by cause belongs."""
     key = key_of(causes, results)
-    rows = results.select(key).with_row_index("row")
+    rows = results.select(*key, "product").with_row_index("row")
+    rows = rows.filter(pl.col("product").is_in(causes["product"].unique().implode()))
     return causes.select(key).join(rows, on=key, how="left", maintain_order="left")["row"]
 
 
@@ -104,7 +118,9 @@ def _causes(whole: Whole, bonuses: Bonuses) -> pl.DataFrame:
     if bonuses.causes.is_empty():
         return whole.causes
     key = [*key_of(whole.causes, bonuses.causes), "cause"]
-    figures = bonuses.figures[_places(bonuses.causes, whole.results.select(key[:-1])[bonuses.rows])]
+    figures = bonuses.figures[
+        _places(bonuses.causes, whole.results.select(*key[:-1], "product")[bonuses.rows])
+    ]
     scale = figures["count"] * figures["opening_bonus_sum"]
     added = bonuses.causes.select(*key, (pl.col(_BY_CAUSE) * scale).name.prefix("_"))
     both = whole.causes.join(added, on=key, how="left", maintain_order="left")
