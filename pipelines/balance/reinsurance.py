@@ -38,6 +38,7 @@ def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
         return
     covers = exposure.covers_of(whole, treaties, work.assumptions)
     spells = exposure.years_of(whole, covers, treaties, work.assumptions, work.period)
+    covers = covers.drop("ends", "new_business", "policy_year")
     covers = covers.with_columns(rank=id_hashes(covers["life"]))
     covers = covers.with_columns(bucket=_RANK % buckets(book_rows))
     spells = spells.with_columns(covers["bucket"][covers["row"].search_sorted(spells["row"])])
@@ -74,7 +75,7 @@ class Ceding:
         covers, spells = (work.kept(name.replace("covers", x)) for x in ("covers", "years"))
         fixed = _fixed_shares(work, self.previous, covers)
         cessions = cede(covers, spells, treaties, work.period.opening, fixed)
-        rows = cessions.rows
+        rows = cessions.rows.cast({pl.Categorical: pl.String})
         write_part(work.folder, "reinsurance_results", index, rows.select(view.names()).cast(view))
         sums = rows.select("treaty", "product", "currency", *_SUMMED, covers=pl.lit(1, pl.Int64))
         if rows.height:

@@ -3,7 +3,6 @@
 import polars as pl
 
 from pipelines.job.context import Job
-from valuation.frames import terms_only
 
 
 def with_claims(
@@ -14,11 +13,8 @@ def with_claims(
     if not tracks and not job.request.previous:
         return results
     from pipelines.job import settlement
-    from valuation.analyses.keys import keyed
 
-    covers = keyed(terms_only(policies, job.run.edition))
-    covers = covers.with_columns(_tracked=policies["tracks_payment"] if tracks else False)
-    found = []
+    covers, found = settlement.covers_of(job, policies), []
     if tracks:
         found.append(settlement.outstanding(job, covers, results))
     if job.request.previous:

@@ -1,7 +1,4 @@
-"""A partition's claims beside those that the previous run knew.
-
-`covers` are its terms with the key of the cover as `policy_id`, and `_tracked`.
-"""
+"""A partition's claims beside those that the previous run knew."""
 
 import polars as pl
 
@@ -9,6 +6,7 @@ from pipelines.job.context import Job
 from pipelines.job.earlier import Earlier
 from pipelines.job.previous import previous_assumptions
 from valuation.analyses import claims
+from valuation.analyses.keys import keyed
 from valuation.analyses.late import (
     LATE,
     changed_histories,
@@ -16,8 +14,16 @@ from valuation.analyses.late import (
     has_events,
     late_claims,
 )
+from valuation.frames import terms_only
 
 _ID = pl.col("policy_id")
+
+
+def covers_of(job: Job, policies: pl.DataFrame) -> pl.DataFrame:
+    """The `covers` of the other functions: terms with their key as `policy_id`, and `_tracked`."""
+    tracks = job.run.edition > 1 and "tracks_payment" in policies
+    covers = keyed(terms_only(policies, job.run.edition))
+    return covers.with_columns(_tracked=policies["tracks_payment"] if tracks else False)
 
 
 def late(job: Job, index: int, covers: pl.DataFrame) -> pl.Series:

@@ -19,11 +19,8 @@ def value_whole_partition(
     asked = asked_by(job.run.reinsurance) if job.run.reinsurance else None
     given = assumptions, job.period, shared.expenses, shared.pots
     whole = book.with_bonuses(policies, *given, asked)
-    results = alone = with_claims(job, index, policies, whole.results)
-    if whole.bonuses:
-        alone = whole.alone.results
-        if "claims_outstanding" in results:
-            alone = with_claims(job, index, whole.covers, alone)
+    results = with_claims(job, index, policies, whole.results)
+    alone = _alone(job, whole, results) if whole.bonuses else results
     whole = book.converted(replace(whole, results=results), assumptions)
     partition.keep(work, index, policies, whole, everything)
     if job.run.reinsurance:
@@ -36,3 +33,17 @@ def value_whole_partition(
         whole.covers,
         replace(whole.alone, results=alone, opening_unearned=unearned),
     )
+
+
+def _alone(job: Job, whole: book.Whole, results: pl.DataFrame) -> pl.DataFrame:
+    """The results without the bonus, which is taken out of this period's unpaid claims too."""
+    alone = whole.alone.results
+    if whole.bonuses is None or "claims_outstanding" not in results:
+        return alone
+    from pipelines.job import settlement
+
+    rows, unpaid = whole.bonuses.rows, results["claims_outstanding"].clone()
+    if len(rows := rows.filter(alone.select(held.ACTIVE & ~held.STAYS).to_series()[rows])):
+        covers = settlement.covers_of(job, whole.covers[rows])
+        unpaid.scatter(rows, settlement.outstanding(job, covers, alone[rows]))
+    return alone.with_columns(unpaid)

@@ -4,6 +4,7 @@ import pytest
 
 from pipelines.audit.diff import diff_runs
 from pipelines.audit.reproduce import reproduce_run
+from pipelines.job.history import covers
 from pipelines.job.runner import Runner
 from tests.history.office import PREVIOUS, left, row
 
@@ -37,6 +38,16 @@ def test_a_policy_is_counted_once_however_its_rows_are_batched(office):
     cut = office.run(2025, rows, more="[execution]\nbatch_rows = 3\n")
     assert cut.run.manifest.results_digest == year.run.manifest.results_digest
     assert diff_runs(year.run, cut.run) == []
+
+
+def test_a_large_book_is_compared_in_shares_of_its_lives(office, monkeypatch):
+    monkeypatch.setattr(covers, "ROWS_AT_ONCE", 3)
+    rows = [row(f"A{n}", insured_id=f"L{n}") for n in range(6)]
+    rows += [row(f"B{n}", insured_id=f"L{n}", **({"entry_age": 60} if n else {})) for n in range(6)]
+    year = office.run(2025, rows, more="[execution]\nbatch_rows = 5\n")
+    (warning,) = year.warned("the age differs")
+    assert "10 rows" in warning
+    assert "line 3, policy A1" in warning
 
 
 def test_every_fault_of_a_history_is_named_in_one_pass(office):

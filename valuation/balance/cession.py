@@ -137,14 +137,23 @@ def _earlier(asking: pl.DataFrame, others: pl.DataFrame) -> pl.Series:
     return _by_cover(asking, pairs.with_columns(place="asking"), x=pl.col("amount"))["x"]
 
 
+def _sum_before(person: pl.Series, amounts: pl.Series) -> pl.Series:
+    """Of each person's earlier rows, which are adjacent: for all second rows, then all third."""
+    sums, row = pl.zeros(len(person), eager=True), pl.int_range(len(person), eager=True)
+    first = row.filter(person.ne_missing(person.shift()))[person.rle_id()]
+    later = pl.DataFrame({"row": row, "nth": row - first}).filter(pl.col("nth") > 0)
+    for (_,), rows in later.sort("nth").group_by("nth", maintain_order=True):
+        before = rows["row"] - 1
+        sums.scatter(rows["row"], sums[before] + amounts[before])
+    return sums
+
+
 def _used(own: pl.DataFrame) -> pl.Series:
     """For each year of a cover, the sums at risk of the life's earlier covers at that moment."""
     own, used = own.with_row_index("spell"), pl.zeros(own.height, eager=True)
     for together in (MOMENT == OPENING, _STAYS):
         rows = own.select("spell", "person", "at_risk").filter(own.select(together)[:, 0])
-        rows = rows.filter(pl.col("person").is_duplicated())
-        before = AT_RISK.shift(fill_value=0.0).cum_sum().over("person")
-        used.scatter(rows["spell"], rows.select(before).to_series())
+        used.scatter(rows["spell"], _sum_before(rows["person"], rows["at_risk"]))
     # Of two rows for one policy year, the later one stands for the days between.
     latest = (_PLACE.shift(-1) != _PLACE) | (pl.col("k") != pl.col("k").shift(-1))
     others = own.with_columns(amount=AT_RISK).filter(latest.fill_null(True))

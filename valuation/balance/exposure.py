@@ -50,7 +50,6 @@ def covers_of(
     covers = chosen.hstack(named).hstack(valued).hstack(held.rates(named, assumptions))
     ends = years.months_after(covers["issue_date"], covers["months"])
     covers = covers.with_columns(ends=ends).with_columns(
-        pl.col("product", "currency", "status").cast(pl.String),
         sum_assured=pl.col("sum_assured") * pl.col("closing"),
         last_day=pl.min_horizontal("exit_date", day_before(pl.col("ends"))),
     )

@@ -265,7 +265,8 @@ class History:
         if (own := folded.filter(_part=index)).height:
             rows = rows.with_columns(source_rows=pl.lit(1, pl.Int32))
             rows = pl.concat([rows, own.drop("_part", "_key")], how="diagonal_relaxed")
-            rows = filled(rows.sort("_at"))
+            order = rows["_at"].arg_sort()  # a gather from a column in one piece is far faster
+            rows = filled(pl.DataFrame(column.rechunk()[order] for column in rows))
         rows = _with_main(rows, riders).drop("_at")
         return write_policies(job, index, rows, pl.concat(found, how="diagonal"))
 
