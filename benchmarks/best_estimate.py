@@ -100,7 +100,7 @@ def mixed_book(work: Path, size: int) -> tuple[Case, Case]:
         call(*LIFEVAL, "generate", size, "--book", "mixed", "--out", folder)
     plain = (folder / "run.toml").read_text(encoding="utf-8")
     named = re.sub(r"(?m)^\[products\..*$", r'\g<0>\nexperience = "usual"', plain)
-    (folder / "stressed.toml").write_text(f"edition = 2\n{named}{STRESSED}", encoding="utf-8")
+    (folder / "stressed.toml").write_text(named + STRESSED, encoding="utf-8")
     stressed = job(f"{size:,} mixed, with every stress", folder / "stressed.toml")
     return stressed, job(f"{size:,} mixed, plain", folder / "run.toml")
 

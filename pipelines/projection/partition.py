@@ -23,7 +23,7 @@ from valuation.projection.plan import Plan
 from valuation.projection.refusals import with_expected_bases
 
 # The projection needs more memory for a policy than its valuation does.
-SLICE_ROWS = 250_000
+SLICE_ROWS = 170_000
 
 _SUMMED = ("booked_reserve", "gross_premiums", "claims_outstanding")
 
@@ -58,11 +58,10 @@ def project_partition(
         rolled = plans.rolled(plan, run, previous, earlier)
         before = plans.with_previous_experience(rolled, run, earlier, assumptions_of(previous))
     found = defaultdict(list)
-    for start in range(0, policies.height, SLICE_ROWS):
-        own = slice(start, start + SLICE_ROWS)
+    for own in _slices(policies):
         numbers, groups, lines = numbered(given[own], labels[own])
         values, flows, losses = project(policies[own], numbers, plan, run.valuation_date)
-        found["values"].append(values.with_columns(pl.col("row") + start))
+        found["values"].append(values.with_columns(row=own[values["row"]]))
         found["flows"].append(groups[flows["group"]].hstack(flows.drop("group")))
         found["losses"].append(lines[losses["line"]].hstack(losses.drop("line")))
         if before and earlier:
@@ -70,7 +69,7 @@ def project_partition(
             found["before"].append(
                 _as_before(policies[own], given[own], keys, before, run, earlier)
             )
-    values = pl.concat(found.pop("values"), how="diagonal_relaxed")
+    values = pl.concat(found.pop("values"), how="diagonal_relaxed").sort("row")
     names = results.select(pl.selectors.by_name("policy_id", "cover", "product", require_all=False))
     cover = pl.col("cover").fill_null("") if "cover" in names else pl.lit("")
     rows = names.with_columns(cover=cover)[values["row"]].hstack(values)
@@ -80,6 +79,13 @@ def project_partition(
     sample.set_aside(work, index, policies, results, given, values)
     for name, frames in found.items():
         work.keep(f"projected {name}", index, summed(frames))
+
+
+def _slices(policies: pl.DataFrame) -> list[pl.Series]:
+    """Rows of one basis and product stay together, since they have cells and patterns in common."""
+    keys = policies.select(pl.selectors.by_name("basis", "product", require_all=False))
+    rows = keys.with_row_index().sort(keys.columns, maintain_order=True)["index"]
+    return [rows.slice(start, SLICE_ROWS).sort() for start in range(0, len(rows), SLICE_ROWS)]
 
 
 def _cessions(work: Work, index: int) -> pl.DataFrame | None:

@@ -9,6 +9,7 @@ import pytest
 
 from pipelines.cli.main import execute
 from pipelines.job.errors import ControlError
+from pipelines.projection import partition
 from tests.projection.books import CURVE, POLICIES, VARIED, run_book, view, write_book
 from valuation.projection import book, formulas
 from valuation.projection.curve import Curve
@@ -41,6 +42,15 @@ def test_a_cover_does_not_depend_on_its_neighbours(varied, tmp_path, monkeypatch
     whole = view(varied, "best_estimate")
     assert len(found.parts("best_estimate")) == 2
     assert view(found, "best_estimate").equals(whole.filter(whole["policy_id"].is_in(ids)))
+
+
+def test_slices_by_product_keep_each_cover_in_its_row(varied, tmp_path, monkeypatch):
+    monkeypatch.setattr(partition, "SLICE_ROWS", 2)
+    ids = ["P1", "P7", "P21", "P22", "P26"]
+    chosen = [POLICIES[int(name[1:]) - 1] | {"policy_id": name} for name in ids]
+    whole = view(varied, "best_estimate")
+    found = view(run(tmp_path, chosen), "best_estimate")
+    assert found.equals(whole.filter(whole["policy_id"].is_in(ids)))
 
 
 def test_explain_shows_the_months(varied, capsys):
@@ -76,12 +86,12 @@ def test_a_spoiled_formula_stops_the_run(tmp_path, monkeypatch, name):
 
 
 def test_each_control_notices_its_own_fault(tmp_path, monkeypatch):
-    from valuation.projection import passes, tallies
+    from valuation.projection import backward, tallies
 
-    at, earlier, add = Curve.at, passes._a_month_earlier, tallies.MonthlySums.add_year
+    at, over, add = Curve.at, backward._over_months, tallies.MonthlySums.add_months
     monkeypatch.setattr(Curve, "at", lambda x, t: at(replace(x, factors=x.factors * 0.99), t))
-    monkeypatch.setattr(passes, "_a_month_earlier", lambda *given: 0.99 * earlier(*given))
-    monkeypatch.setattr(tallies.MonthlySums, "add_year", lambda *x: add(*x[:-1], 0.99 * x[-1]))
+    monkeypatch.setattr(backward, "_over_months", lambda *given: 0.99 * over(*given))
+    monkeypatch.setattr(tallies.MonthlySums, "add_months", lambda *x: add(*x[:-1], 0.99 * x[-1]))
     with pytest.raises(ControlError) as stopped:
         run(tmp_path, POLICIES[:1])
     for name in ("future_gains", "best_estimate_passes", "best_estimate_recalculation"):

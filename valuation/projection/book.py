@@ -1,7 +1,7 @@
 """Projects a batch of policies.
 
-Rates, face amounts and reserves are worked out for cells. Discounting depends on each cover's
-duration, so the months are then run through for a block of covers at a time, with a year in hand.
+Rates, face amounts and reserves are worked out for cells, and the months of a year once for all
+the covers that have them in common. What is left for each cover goes a year at a time, in blocks.
 """
 
 from collections.abc import Iterator, Mapping
@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from schemas.projection_views import FLOWS
@@ -17,18 +18,23 @@ from valuation.analyses.sums import sum_by
 from valuation.engine.cells import Model, chunks
 from valuation.keys import distinct
 from valuation.projection.amounts import Amounts
+from valuation.projection.arrays import Terms, keep_freed_memory
+from valuation.projection.backward import backward
 from valuation.projection.ceded import Treaties
 from valuation.projection.chances import Rates
 from valuation.projection.covers import covers_of
+from valuation.projection.forward import Forward
 from valuation.projection.months import Block
-from valuation.projection.passes import Passes
+from valuation.projection.payments import Payments
 from valuation.projection.plan import BASE, Plan, life_stresses
 from valuation.projection.prices import Prices
 from valuation.projection.refusals import require_curves, require_rates, with_expected_bases
 from valuation.projection.tallies import MonthlySums
 
-# Covers in a block: enough to hide numpy's overhead, and few enough to stay in the cache.
-BLOCK_ROWS = 6000
+# Years of covers in a block: enough to hide numpy's overhead, and few enough to stay in the cache.
+BLOCK_ROWS = 30_000
+# What the covers of a block have in common.
+_ALIKE = ("month", "curve", "has_value", "has_bonus", "reinsured")
 
 _OUTGO = [name for name in FLOWS if name not in ("premiums", "reinsurance")]
 
@@ -37,7 +43,7 @@ _OUTGO = [name for name in FLOWS if name not in ("premiums", "reinsurance")]
 class Projected:
     """Amounts are in the run's currency, and for all of a row's `count`.
 
-    values    `row`, each `pv_<flow>`, `best_estimate`, and what `Passes.backward` gives
+    values    `row`, each `pv_<flow>`, `best_estimate`, and what `backward` gives
     flows     by `variant`, `group` and `month`: `<flow>@<timing>`, `in_force`, `booked_reserve`
     losses    by `line` and `month`, at the start of each year: each stress's loss
     """
@@ -56,6 +62,7 @@ def project(
     plan; its `rate` of exchange; whether it is a `main` cover; today's `surrender_value` of one
     policy; and for a surplus treaty what it `keeps.<treaty>`, or its fixed `share.<treaty>`.
     """
+    keep_freed_memory()
     book, found = InForce(policies, plan.assumptions, day), Projected()
     if book.phases.height:
         plan = with_expected_bases(book.phases, plan)
@@ -124,19 +131,34 @@ def _project(amounts: Amounts, covers: pl.DataFrame, plan: Plan, found: Projecte
         *((pl.col("_state") == state).alias(f"in {state}") for state in chances), group=number
     ).drop("_state", "term_months", "boundary")
     covers = covers.cast({pl.selectors.integer(): pl.Int64})
-    for alike in covers.partition_by("has_value", "has_bonus", "reinsured"):
-        for rows in alike.sort("steps", "cell", descending=True, maintain_order=True).iter_slices(
-            BLOCK_ROWS
-        ):
-            block = Block({column.name: column.to_numpy() for column in rows}, amounts)
-            passes = Passes(block, rates, chances, stresses, treaties, prices)
-            values = {f"pv_{flow}": x + 0.0 for flow, x in passes.forward(sums).items()}
-            if plan.solvency:
-                values |= passes.backward(losses)
-            found.values.append(pl.DataFrame({"row": rows["row"].cast(pl.UInt32), **values}))
+    for block in _blocks(covers, amounts):
+        payments = Payments(block, rates, chances, treaties, prices)
+        for row, own in enumerate(sums[1:], len(stresses)):
+            Forward(payments, row, own).cash_flows()
+        forward = Forward(payments, 0, sums[0])
+        values = {f"pv_{flow}": x + 0.0 for flow, x in forward.cash_flows().items()}
+        in_force = forward.stocks()
+        if plan.solvency:
+            values |= backward(payments, stresses, in_force, losses)
+        found.values.append(pl.DataFrame({"row": block.covers["row"].astype(np.uint32), **values}))
     numbers = groups["group"].cast(pl.Int64).to_numpy()
     for variant, each in enumerate(sums):
         flows = each.frame()
         group = pl.Series(numbers[flows["group"].to_numpy()], dtype=pl.Int64)
         found.flows.append(flows.with_columns(group=group, variant=pl.lit(variant, pl.Int32)))
     found.losses.append(losses.frame().rename({"group": "line"}))
+
+
+def _blocks(covers: pl.DataFrame, amounts: Amounts) -> Iterator[Block]:
+    """Covers that are alike, the longest first, in blocks of about equal size."""
+    kind = distinct(covers.select(_ALIKE))[0].to_numpy().astype(np.int64)
+    steps = covers["steps"].to_numpy()
+    cells = covers["cell"].to_numpy()
+    order = np.argsort((kind * (steps.max() + 1) - steps) * (cells.max() + 1) + cells, stable=True)
+    terms = Terms.of(covers)
+    for alike in np.split(order, np.bincount(kind).cumsum()[:-1]):
+        years = steps[alike].cumsum()
+        blocks = -(-years[-1] // BLOCK_ROWS)
+        place = (years - 1) * blocks // years[-1]
+        for rows in np.split(alike, np.flatnonzero(np.diff(place)) + 1):
+            yield Block(terms.at(rows), amounts)

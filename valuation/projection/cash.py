@@ -1,6 +1,6 @@
 """The cash flows of one policy in a state: the model's benefits, with costs and bonuses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,15 +9,18 @@ import numpy as np
 from valuation.model.states import DEATH, GUARANTEED
 from valuation.projection import formulas
 from valuation.projection.amounts import Whole
+from valuation.projection.arrays import added
 from valuation.projection.chances import DEATHS, Chance
 from valuation.projection.curve import Floats
-from valuation.projection.months import Months, added
+from valuation.projection.months import ANNIVERSARY, ANNUITIES, EVERY_MONTH, PREMIUMS, Dates, Months
 from valuation.projection.plan import LAPSE
+from valuation.projection.tallies import EXIT, START
 
 
 class Cash(NamedTuple):
-    """An amount for each month: due at its start, or with a `chance` paid on an exit in it.
+    """Due at the start of a month, or with a `chance` paid on an exit in it.
 
+    The amount is one for each policy year, to be paid on its `dates`, or has a row for each month.
     Premiums are positive too, and so is what a reinsurer pays. `grows` marks today's prices.
     """
 
@@ -25,6 +28,20 @@ class Cash(NamedTuple):
     amount: Floats
     chance: Chance | None = None
     grows: bool = False
+    dates: Dates = EVERY_MONTH
+
+    @property
+    def is_by_month(self) -> bool:
+        return self.amount.ndim == 2
+
+    @property
+    def timing(self) -> str:
+        return EXIT if self.chance else START
+
+    @property
+    def paid(self) -> tuple[Dates, str, bool]:
+        """All that decides what 1 of it is worth in a month."""
+        return self.dates, self.timing, self.grows
 
 
 class Policy:
@@ -52,18 +69,21 @@ class Policy:
             return yearly
         return np.asarray(yearly + (yearly > 0) * months["fee"] * months.premiums_in_term())
 
-    def cash(self, chances: list[Chance], commission: Floats) -> Iterator[Cash]:
+    def cash(
+        self, chances: list[Chance], commission: Floats, in_state: Mapping[str, "Policy"]
+    ) -> Iterator[Cash]:
         """Every payment but that at the end, before reinsurance. `chances` are those from here."""
-        months = self.months
-        if self.premiums is not None:
-            premiums = self.premiums * months.shape("instalment", "premium")
-            yield Cash("premiums", premiums)
+        months, premiums = self.months, self.premiums
+        if premiums is not None:
+            yield Cash("premiums", premiums, dates=PREMIUMS)
             if commission.any():
-                yield Cash("commissions", premiums * commission)
+                yield Cash("commissions", premiums * commission, dates=PREMIUMS)
             if self.block.uses("expense_premium"):
-                yield Cash("premium_expenses", premiums * months["expense_premium"])
-        if (annuities := self._annuities()) is not None:
-            yield Cash("annuities", annuities)
+                yield Cash("premium_expenses", premiums * months["expense_premium"], dates=PREMIUMS)
+        # In arrears, an anniversary's instalment is that of the year before.
+        for face, dates in (("annuity_frequency", ANNUITIES), ("anniversary", ANNIVERSARY)):
+            if (annuities := months.scaled(self.state, [(f"benefits.{face}", "unit")])) is not None:
+                yield Cash("annuities", annuities, dates=dates)
         if self.block.uses("expense_policy"):
             yield Cash("expenses", months["expense_policy"] / 12 * self.running, grows=True)
         if self.block.uses("claim_expense") and self.state != GUARANTEED:
@@ -74,8 +94,7 @@ class Policy:
             if kind == "on":
                 yield from self._claims(chance)
             elif kind == LAPSE and self.block.uses("has_value"):
-                then = self if name == self.state else Policy(months, name)
-                for flow, value in then.surrender_values().items():
+                for flow, value in in_state[name].surrender_values.items():
                     yield Cash(flow, value, chance)
         if self.block.uses("money_rate") and self.state != GUARANTEED:
             due = (months.t % 12 == 11) & ((months.t + 1) // 12 > months["waits"])
@@ -83,6 +102,7 @@ class Policy:
             declared = months["money_rate"] * (reserve["maturities"] + reserve["bonus maturities"])
             yield Cash("future_bonuses", declared.clip(0) * due)
 
+    @cached_property
     def surrender_values(self) -> dict[str, Floats]:
         """At the month's end, by flow."""
         months = self.months
@@ -108,7 +128,7 @@ class Policy:
     def final(self) -> dict[str, Floats]:
         """What those get who are there at the end of this month, each cover's last; by flow."""
         months, t = self.months, self.months.t + 1
-        last = Months(self.block, months.k + 1, months.month)
+        last = Months(self.block, months.cover, months.k + 1, months.month)
         nothing = np.zeros(months.size)
         due = added([nothing, last.scaled(self.state, [("benefits.anniversary", "unit")])])
         assert due is not None
@@ -127,30 +147,20 @@ class Policy:
             for flow in values | reserves
         }
 
-    def _annuities(self) -> Floats | None:
-        months = self.months
-        yearly = months.scaled(self.state, [("benefits.annuity_frequency", "unit")])
-        # In arrears, an anniversary's instalment is that of the year before.
-        correction = months.scaled(self.state, [("benefits.anniversary", "unit")])
-        return added(
-            [
-                None if yearly is None else yearly * months.shape("instalment", "annuity"),
-                None if correction is None else correction * (months.month == 0),
-            ]
-        )
-
     def _claims(self, chance: Chance) -> Iterator[Cash]:
         """A way that starts in another state is one that is reached within the month."""
         months, name = self.months, chance[1]
         way = next(x for x in self.states.transitions(self.states[self.state]) if x.name == name)
-        if (benefit := months.benefit(way.source, name)) is not None:
-            yield Cash("claims", benefit, chance)
+        for benefit, dates in months.benefits(way.source, name):
+            if benefit is not None:
+                yield Cash("claims", benefit, chance, dates=dates)
         if self.block.uses("has_bonus"):
             each = months.face(way.source, f"benefits.claim@{name}", months.amounts.bonus)
             each = np.zeros(months.size) if each is None else each
             time = months.t + months["exit_time"] if way.is_exit else None
             for flow, amount in self._bonuses("claims", each, months.t, time).items():
-                yield Cash(flow, amount, chance)
+                # By month with or without an account, so that no neighbour changes the rounding.
+                yield Cash(flow, np.broadcast_to(amount, (12, months.size)), chance)
 
     def _bonuses(self, flow: str, each: Floats, t: Whole, time: Floats | None) -> dict[str, Floats]:
         """`each` for a bonus sum of 1, with the account as it is at `time`, if that is paid too."""

@@ -10,6 +10,7 @@ from valuation.projection import formulas
 from valuation.projection.amounts import Amounts, Figures, Whole
 from valuation.projection.cash import Cash, Policy
 from valuation.projection.curve import Floats
+from valuation.projection.months import ANNIVERSARY, PREMIUMS
 from valuation.projection.plan import Plan, treaty_cause
 
 # A quota share takes no part of a bonus.
@@ -42,8 +43,9 @@ class Treaties:
                 yield cash._replace(flow="reinsurance", amount=cash.amount * months["quota"])
                 if policy.block.uses("quota_lost"):
                     yield cash._replace(flow="default", amount=cash.amount * months["quota_lost"])
-        premiums = next((cash.amount for cash in gross if cash.flow == "premiums"), 0.0)
         nothing = np.zeros(months.size)
+        # The premiums that the treaties so far have left, by their dates.
+        left = {PREMIUMS: nothing if policy.premiums is None else policy.premiums}
         surplus = any(treaty.kind == "surplus" for treaty in self.plan.treaties.values())
         at_risk, of_bonus = _at_risk(policy) if surplus else (nothing, nothing)
         # What the surplus treaties so far repay is not there for a quota share to repay again.
@@ -54,10 +56,13 @@ class Treaties:
             under, lost = months[f"under.{name}"], self.lost.get(name, 0.0)
             if treaty.share is not None:
                 share = under * treaty.share
-                price, repaid = share * premiums + nothing, -share * recovered
-                commission = price * by_year(treaty.commission or [0.0], months.k)
-                yield Cash("reinsurance", commission - price)
-                yield from [Cash("default", commission * lost)] * bool(lost)
+                repaid = -share * recovered
+                for dates, premiums in left.items():
+                    price = share * premiums
+                    commission = price * by_year(treaty.commission or [0.0], months.k)
+                    yield Cash("reinsurance", commission - price, dates=dates)
+                    yield from [Cash("default", commission * lost, dates=dates)] * bool(lost)
+                    left[dates] = premiums - price
                 at_risk = at_risk - share * (at_risk - of_bonus)
             else:
                 kept, limit = months[f"keeps.{name}"], months[f"limit.{name}"]
@@ -65,11 +70,12 @@ class Treaties:
                 if treaty.cession == "fixed_share":
                     repaid = at_risk * months[f"share.{name}"]
                 factor = 1.0 if treaty.rate_factor is None else treaty.rate_factor
-                price = factor * self._mortality(name, policy) * repaid * (months.month == 0)
-                yield Cash("reinsurance", -price)
+                price = factor * self._mortality(name, policy) * repaid
+                yield Cash("reinsurance", -price, dates=ANNIVERSARY)
+                left[ANNIVERSARY] = left.get(ANNIVERSARY, nothing) - price
                 at_risk = at_risk - repaid
                 of_bonus = np.minimum(of_bonus, at_risk)
-            premiums, recovered = premiums - price, recovered + repaid
+            recovered = recovered + repaid
             if repaid.any():
                 yield Cash("reinsurance", repaid, ("on", DEATH))
                 yield from [Cash("default", repaid * lost, ("on", DEATH))] * bool(lost)

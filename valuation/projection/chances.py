@@ -48,16 +48,17 @@ class Rates:
             for state in self.states.living
         } | {GUARANTEED: np.zeros_like(can_lapse)}
         self.others = [x for x in self.basis.decrements if x not in VOLUNTARY]
+        # Many cells and years have the same rates, and the work is done once for each.
+        number, self._distinct = distinct(self._yearly())
+        self.number = number.to_numpy().astype(np.int64)
 
     @property
     def has_disability(self) -> bool:
         return bool(self.basis.transitions) or any(x not in self.death_causes for x in self.others)
 
     def chances(self, stresses: Sequence[Stress]) -> Chances:
-        """By state, arrays with a row for each stress."""
-        # Many cells and years have the same rates, and the work is done once for each.
-        number, rates = distinct(self._yearly())
-        given = {name: rates[name].to_numpy() for name in rates.columns}
+        """By state, arrays with a row for each stress and a column for each `number`."""
+        given = {column.name: column.to_numpy() for column in self._distinct}
         moves = self._by_intensities if self.basis.transitions else self._by_lives
         found: dict[str, dict[Chance, list[Floats]]] = defaultdict(lambda: defaultdict(list))
         solved: dict[Stress, Chances] = {}
@@ -75,10 +76,9 @@ class Rates:
                         found[state][LAPSE, name].append(leaves)
                         chance = chance - leaves
                     found[state][kind, name].append(chance)
-        rows = number.to_numpy()
         return {
             state: {
-                key: np.array(chance).take(rows, axis=1)
+                key: np.array(chance)
                 for key, chance in chances.items()
                 if key[0] != LAPSE or np.any(chance)
             }

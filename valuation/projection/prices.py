@@ -7,21 +7,21 @@ import numpy as np
 from valuation.projection import formulas
 from valuation.projection.curve import Floats
 from valuation.projection.plan import Plan
+from valuation.projection.tallies import EXIT, START
 
 
 @dataclass(frozen=True)
 class Prices:
-    """Discount factors by curve and month from −12, at its start and when exits are paid."""
+    """By timing and month from −12: each curve's discount factors, and the index of prices."""
 
-    start: Floats
-    exit: Floats
-    inflation: Floats
-    exit_inflation: Floats
+    discounts: dict[str, Floats]
+    inflation: dict[str, Floats]
 
     @classmethod
     def of(cls, plan: Plan, years: int) -> "Prices":
-        times, rate = np.arange(-12, 12 * years + 24) / 12, plan.settings.expense_inflation
-        both = (times, times + plan.exit_time / 12)
-        start, exit = (np.array([x.at(when) for x in plan.curves.values()]) for when in both)
-        grown = (np.tile(formulas.inflation(rate, when), (len(start), 1)) for when in both)
-        return cls(start, exit, *grown)
+        starts, rate = np.arange(-12, 12 * years + 24) / 12, plan.settings.expense_inflation
+        times = {START: starts, EXIT: starts + plan.exit_time / 12}
+        return cls(
+            {name: np.array([x.at(t) for x in plan.curves.values()]) for name, t in times.items()},
+            {name: formulas.inflation(rate, t) for name, t in times.items()},
+        )

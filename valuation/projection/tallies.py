@@ -30,16 +30,15 @@ class MonthlySums:
         self.groups, self.width = groups, 12 * (years + 2)
         self.sums: dict[str, Floats] = {}
 
-    def add_year(self, name: str, year: int, places: Whole, amounts: Floats) -> None:
-        """`places` are group·24 + the month from 12 before the projection year's start."""
-        sums = np.bincount(places.ravel(), amounts.ravel(), 24 * self.groups)
-        self._of(name)[:, 12 * year : 12 * year + 24] += sums.reshape(-1, 24)
+    def add_months(self, name: str, groups: Whole, first: int, amounts: Floats) -> None:
+        """`amounts` has a row for each of these distinct groups, from month `first` on."""
+        self._of(name)[groups, first + 12 : first + 12 + amounts.shape[1]] += amounts
 
-    def add(self, name: str, group: Whole, t: Whole | int, amounts: Floats) -> None:
-        if isinstance(t, int):
-            self._of(name)[:, t + 12] += np.bincount(group, amounts, self.groups)
-        else:
-            np.add.at(self._of(name), (group, t + 12), amounts)
+    def places(self, group: Whole, t: Whole) -> Whole:
+        return group * self.width + t + 12
+
+    def add(self, name: str, places: Whole, amounts: Floats) -> None:
+        np.add.at(self._of(name).ravel(), places, amounts)
 
     def frame(self) -> pl.DataFrame:
         """A row for each `group` and `month` in which something happens."""
