@@ -146,11 +146,14 @@ def test_an_odd_book_has_a_report(tmp_path, terms, in_force):
     assert not re.search(r"\b(nan|inf|None)\b", (run.folder / "report.html").read_text("utf-8"))
 
 
-def test_a_book_with_only_states_has_no_row_for_death_as_a_cause(tmp_path, capsys):
+def test_a_book_with_only_states_shows_its_transitions_and_no_empty_cause(tmp_path, capsys):
     moves = '[bases.tariff.transitions]\n"active>sick" = "law"\n'
     run = value(tmp_path, [{"mortality_factor": 1.0}], "edition = 2", moves)
-    causes = [row[0] for row in Page(run.folder).tables["Risk gain by cause of exit"][1:]]
-    assert causes == ["active>dead", "active>sick", "sick>dead", "Total"]
+    page = Page(run.folder)
+    assert re.search(r"active>sick\s=\slaw", page.tables["Bases"][1][-1])
+    causes = [row[0] for row in page.tables["Risk gain by cause of exit"][1:]]
+    # With no interest and no premiums to pay, a sick life's reserve is the sum: nothing is at risk.
+    assert causes == ["active>dead", "active>sick", "Total"]
     assert re.search("The one row was valued.*\nThe one cover was", capsys.readouterr().out)
 
 

@@ -124,7 +124,7 @@ TECHNICAL_GAIN = Query(
     total=True,
 )
 
-# Where every basis has states, deaths are transitions, and the cause `death` is left empty.
+# A cause may be empty: `death` is where every basis has states, since deaths are transitions there.
 GAIN_BY_CAUSE = Query(
     "Risk gain by cause of exit",
     f"""
@@ -135,8 +135,7 @@ GAIN_BY_CAUSE = Query(
       sum(gain_risk) AS "Risk gain"
     FROM cause_results
     GROUP BY 1
-    HAVING cause <> 'death'
-      OR abs("Risk premium") + abs("Cost of risk") + abs("Risk gain") > {HALF_CENT}
+    HAVING abs("Risk premium") + abs("Cost of risk") + abs("Risk gain") > {HALF_CENT}
     ORDER BY cause <> 'death', 1
     """,
     "On the net premium reserve. The strain is what the exits cost beyond their reserves.",

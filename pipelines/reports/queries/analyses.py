@@ -12,7 +12,7 @@ BRIDGE = Query(
     HAVING sum(policies) > 0 OR sum(amount) <> 0 OR step IN ('previous_closing', 'opening')
     ORDER BY position
     """,
-    "The view bridge_policies lists the policies in each step.",
+    "Each cover of a policy counts. The view bridge_policies lists those in each step.",
     levels=(0, -1),
     chart=Chart("waterfall", ("Booked reserve",)),
 )
@@ -35,7 +35,8 @@ def _movement(title: str, measure: str, unit: Unit, note: str = "", **more: str)
     lines = ", ".join(f'{name} AS "{x}"' for name, x in (*start, *more.items(), closing))
     sql = (
         f'SELECT product AS "Product", {lines}\n'
-        f"FROM movement WHERE measure = '{measure}' ORDER BY closing DESC, product"
+        f"FROM movement WHERE measure = '{measure}' AND greatest(opening, new, closing) > 0\n"
+        "ORDER BY closing DESC, product"
     )
     return Query(title, sql, note, dict.fromkeys(_LINES.values(), unit), total=True)
 
@@ -61,6 +62,7 @@ def _experience(title: str, key: str, heading: str, note: str = "", amount: bool
       {ratio} AS "Ratio", {ratio}_lower AS "From", {ratio}_upper AS "To"
     FROM actual_expected_totals
     WHERE summed_by = '{key}'{"" if key == "cause" else " AND cause = 'death'"}
+      AND greatest(actual{end}, expected{end}) > 0
     ORDER BY {order}
     """
     units: dict[str, Unit] = {"Ratio": "percent", "From": "percent", "To": "percent"}
@@ -195,4 +197,5 @@ LARGEST_RISKS = Query(
       reserve AS "Net premium reserve", amount_at_risk AS "Amount at risk"
     FROM largest_risks WHERE rank <= 10 ORDER BY rank
     """,
+    "The claim is valued at the policy year's end, so one that is paid at once may exceed its sum.",
 )

@@ -6,6 +6,7 @@ from typing import Any
 from pipelines.reports.queries.terms import in_words
 from pipelines.reports.tables import Chart, Query, Table, table_of
 from pipelines.store.views import literal
+from schemas.basis import Basis
 from schemas.manifest import Manifest
 
 MORTALITY = Query(
@@ -101,14 +102,11 @@ def bases(manifest: Manifest) -> Table:
     return table_of(query, ["Basis", "Interest", "Earned", "Mortality", "Other terms"], rows)
 
 
-# The terms of a basis that are named only where they are not these.
+# The keys of a basis that have no column, and are named where they are not at their default.
 _BASIS = {
-    "mortality_factor": 1.0,
-    "age_rule": "last_birthday",
-    "decrements": {},
-    "decrement_rates": "dependent",
-    "fractional_ages": "udd",
-    "instalment_method": "exact",
+    name: field.get_default(call_default_factory=True)
+    for name, field in Basis.model_fields.items()
+    if name not in ("interest", "earned_rate", "mortality")
 }
 
 
