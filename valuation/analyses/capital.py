@@ -79,7 +79,8 @@ def net_figures(claims: Batches, risk: Risk) -> tuple[list[Figure], pl.DataFrame
 def stop_loss_premium(law: Distribution, priority: float) -> float:
     """E max(S − priority, 0), for a law on a grid or the normal one."""
     if isinstance(law, Discrete):
-        return float(law.probabilities @ (law.amounts - priority).clip(min=0))
+        # Not a dot product, whose last bits depend on the number of threads.
+        return float((law.probabilities * (law.amounts - priority).clip(min=0)).sum())
     excess = law.mean - priority
     if not law.std:
         return max(excess, 0.0)
