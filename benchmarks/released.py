@@ -17,7 +17,7 @@ def checked_out(work: Path, commit: str) -> Path:
     folder, archive = work / f"code-{commit}", work / "code.tar"
     call("git", "-C", HERE.parent, "archive", "--output", archive, commit)
     shutil.unpack_archive(archive, folder)
-    call(sys.executable, "-m", "compileall", "-q", folder, HERE.parent / "pipelines")
+    call(sys.executable, "-m", "compileall", "-q", folder)
     return folder
 
 
@@ -31,9 +31,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         work = (options.work or Path(temporary)).resolve()
         work.mkdir(parents=True, exist_ok=True)
-        earlier = ["env", f"PYTHONPATH={checked_out(work, options.commit)}"]
+        # Not the installed command, which insists on its own packages.
+        start = (
+            "import sys; sys.path[0] = sys.argv.pop(1); import pipelines.cli.main as x; x.main()"
+        )
+        earlier = [sys.executable, "-c", start, checked_out(work, options.commit)]
         jobs = [Book(work, kind, options.policies).job for kind in ("endowments", "mixed")]
-        pairs = [(x, Case(options.commit[:7], [*earlier, *x.command], x.before)) for x in jobs]
+        pairs = [(x, Case(options.commit[:7], [*earlier, *x.command[1:]], x.before)) for x in jobs]
         in_turns([case for pair in pairs for case in pair], options.repeats)
     print_table(
         ["Process", "Seconds", "Fastest to slowest", "Peak GB", "Over the earlier commit"],

@@ -68,6 +68,11 @@ def negative(value: pl.Expr) -> pl.Expr:
     return ZERO if value is ZERO else -value
 
 
+def plain_zero(value: pl.Expr) -> pl.Expr:
+    """The value with 0 for −0. Adding 0.0 would do it, but polars skips that."""
+    return pl.when(value == 0).then(0.0).otherwise(value)
+
+
 def product(factors: Iterable[pl.Expr]) -> pl.Expr:
     """The product from left to right."""
     listed = list(factors)

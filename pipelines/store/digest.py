@@ -17,6 +17,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from schemas.results import OPTIONAL_RESULTS
+from valuation.frames import plain_zero
 
 _MODULUS = 1 << 64
 _ODD = 0x9E3779B97F4A7C15
@@ -81,9 +82,8 @@ def _stir(values: pl.Series, factor: int) -> pl.Series:
 
 def _bits(column: pl.Series) -> pl.Expr:
     value = pl.col(column.name)
-    # Adding 0.0 makes -0.0 the same as 0.0.
-    value = value.cast(pl.Float64) + 0.0 if column.dtype.is_float() else value.cast(pl.Int64)
-    value = value.reinterpret(dtype=pl.UInt64)
+    value = plain_zero(value.cast(pl.Float64)) if column.dtype.is_float() else value.cast(pl.Int64)
+    value = value.reinterpret(dtype=pl.UInt64).alias(column.name)
     return value.fill_null(_number(_NULL)) if column.has_nulls() else value
 
 

@@ -82,6 +82,11 @@ def test_a_period_is_the_sum_of_its_parts(book, this_year, last_year):
         assert_zero(both, pl.col(name) - last_year[name] - this_year.results[name])
 
 
+def test_no_figure_is_a_negative_zero(this_year):
+    negative = this_year.results.select((1 / pl.col(pl.Float64) == -float("inf")).any())
+    assert not any(negative.row(0))
+
+
 def test_row_order_batches_and_chunks_change_no_bit(book, this_year, monkeypatch):
     monkeypatch.setattr(cells, "CHUNK_ROWS", 40)
     shuffled = book.head(60).sample(fraction=1, shuffle=True, seed=1)

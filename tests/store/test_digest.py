@@ -88,3 +88,5 @@ def test_changes_that_leave_totals_alone_or_nearly_so_change_the_digest(change):
 def test_how_a_value_is_held_does_not_count():
     status = pl.col("status").cast(pl.Enum(["death", "in_force"]))
     assert digest(BOOK.with_columns(status, premiums=-0.0)) == digest(BOOK)
+    zeros = pl.Series("premiums", [-0.0] * BOOK.height)
+    assert digest(BOOK.with_columns(zeros)) == digest(BOOK)

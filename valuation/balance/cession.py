@@ -10,7 +10,7 @@ from schemas.balance import CEDED_AMOUNTS, Treaty
 from valuation.balance import formulas
 from valuation.balance.exposure import LAST, MOMENT, OPENING
 from valuation.balance.years import rate_in
-from valuation.frames import ZERO, only, ratio
+from valuation.frames import ZERO, only, plain_zero, ratio
 
 AT_RISK, BONUS, CEDED = pl.col("at_risk"), pl.col("bonus_at_risk"), pl.col("ceded")
 _COUNT, _PLACE, _STAYS = pl.col("count"), pl.col("place"), pl.col("stays")
@@ -245,5 +245,5 @@ def _results(rows: pl.DataFrame, name: str, order: int) -> pl.DataFrame:
         order=pl.lit(order),
         ceded_at_risk=_COUNT * pl.col("ceded_at_risk"),
         result=formulas.converted(result, _R),
-        exchange_difference=formulas.exchange_difference(before, after, _R0, _R1, _R) + 0.0,
+        exchange_difference=plain_zero(formulas.exchange_difference(before, after, _R0, _R1, _R)),
     ).filter(listed)

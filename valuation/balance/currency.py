@@ -4,7 +4,7 @@ import polars as pl
 
 from valuation.assumptions import Assumptions
 from valuation.balance import formulas, held
-from valuation.frames import Columns
+from valuation.frames import Columns, plain_zero
 
 _RATE = Columns("_rate")
 _FLOWS = {
@@ -30,10 +30,11 @@ def in_run_currency(
         return named
     r0, r1, r = map(_RATE, rates.columns)
     differences = {
-        f"{kind}exchange_difference": formulas.exchange_difference(
-            pl.col(f"opening_{kind}reserve"), pl.col(f"{kind}reserve"), r0, r1, r
+        f"{kind}exchange_difference": plain_zero(
+            formulas.exchange_difference(
+                pl.col(f"opening_{kind}reserve"), pl.col(f"{kind}reserve"), r0, r1, r
+            )
         )
-        + 0.0  # no negative zero
         for kind in ("", "booked_")
     }
     return _converted(named, rates, **differences)

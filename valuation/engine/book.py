@@ -25,7 +25,16 @@ from valuation.engine.lookup import Wanted
 from valuation.engine.premiums import at_issue, charged
 from valuation.engine.pricing import Priced, price, refuse_unpriced
 from valuation.engine.solver import TOLERANCE
-from valuation.frames import ZERO, given, in_order, only, terms_only, uses, with_defaults
+from valuation.frames import (
+    ZERO,
+    given,
+    in_order,
+    only,
+    plain_zero,
+    terms_only,
+    uses,
+    with_defaults,
+)
 from valuation.keys import per_distinct
 from valuation.model.events import END, dates_of, with_exits
 
@@ -211,15 +220,16 @@ def _valued(
         readings = {f"asked_{name}": value for name, value in asked.flows(priced).items()}
         figures, flows = figures | readings, flows | readings
     office = uses(policies, "office_premium")
-    found = frame.select(
+    frame = frame.select(
         *("row", "basis", "count", "_priced", "_paid_up"),
         **_descriptions(priced, period),
-        # Adding 0 turns a negative zero into a plain one.
-        **{name: value + 0.0 for name, value in figures.items()},
+        **figures,
         tariff_premium=charged(results.current_premium(priced)) if office else ZERO,
         premium_split=pl.max_horizontal(pl.col("^(booked_)?issue.split_residual$")),
         reserve_at_issue=results.issue_residual(priced),
-    ).collect()
+    )
+    plain = {name: plain_zero(pl.col(name)) for name, x in figures.items() if x is not ZERO}
+    found = frame.with_columns(**plain).collect()
     refuse_unpriced(rows, found["_priced"])
     return _over_phases(found, rows["_policy"], list(flows), policies.height)
 

@@ -20,7 +20,7 @@ from valuation.engine.premiums import (
 )
 from valuation.engine.pricing import Priced, price, refuse_unpriced
 from valuation.engine.reserves import PAID_UP_COLUMNS, method_reserves, with_reserves
-from valuation.frames import ONE, only, ratio, terms_only, total, with_defaults
+from valuation.frames import ONE, only, plain_zero, ratio, terms_only, total, with_defaults
 from valuation.model.dates import has_odd_months
 from valuation.model.events import END, dates_of, with_exits
 from valuation.model.states import DEATH
@@ -108,7 +108,7 @@ def schedule_of(phase: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
         k=END("k"),
         age=(pl.col("entry_age") + END("k")).cast(pl.Int32),
         q=year("q"),
-        **{name: pl.col("count") * value + 0.0 for name, value in money.items()},
+        **{name: plain_zero(pl.col("count") * value) for name, value in money.items()},
         premium_annuity=ratio(year("premiums"), first),
         **{f"q_{cause}": year(f"q.{cause}") for cause in causes},
     ).collect()

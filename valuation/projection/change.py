@@ -6,6 +6,7 @@ import polars as pl
 
 from schemas.projection_views import CHANGE_STEPS
 from valuation.analyses.sums import sum_by
+from valuation.frames import plain_zero
 from valuation.projection.cash_flows import AT_START, MONTH, ON_EXIT, by_product, with_outgo
 from valuation.projection.plan import Plan
 
@@ -64,7 +65,7 @@ def change(
             position=pl.lit(position),
             step=pl.lit(step),
             description=pl.lit(words),
-            amount=steps[step] + 0.0,
+            amount=plain_zero(steps[step]),
         )
         for position, (step, words) in enumerate(CHANGE_STEPS.items())
     )
