@@ -17,21 +17,31 @@ _BONUSES = ("bonus_sum", "bonus_account")
 
 
 class Earlier:
-    """Its frames have `_key`, the key of the cover."""
+    """Its frames have `_key`, the key of the cover.
 
-    def __init__(self, run: Run) -> None:
+    Given some `ids`, it leaves out the policies beyond their range. So where the extracts are in
+    the order of the ids, a partition reads little more than its own share of last year's book.
+    """
+
+    def __init__(self, run: Run, ids: pl.Series | None = None) -> None:
         self.run, self.day = run, run.manifest.valuation_date
+        self._near = pl.lit(True)
+        if ids is not None:
+            self._near = pl.col("policy_id").is_between(pl.lit(ids.min()), pl.lit(ids.max()))
+
+    def _scan(self, view: str) -> pl.LazyFrame:
+        return scan_parts(self.run.parts(view)).filter(self._near)
 
     @cached_property
     def _policies(self) -> pl.LazyFrame:
         edition = edition_of(self.run)
         texts = {*TERMS} - {*terms_of(edition)}
         texts |= {column.name for column in FROM_THE_JOB if column.edition > edition}
-        return _with_key(scan_parts(self.run.parts("policies")).drop(texts, strict=False))
+        return _with_key(self._scan("policies").drop(texts, strict=False))
 
     @cached_property
     def _results(self) -> pl.LazyFrame:
-        return _with_key(scan_parts(self.run.parts("policy_results")))
+        return _with_key(self._scan("policy_results"))
 
     @cached_property
     def columns(self) -> list[str]:

@@ -6,7 +6,7 @@ from pipelines.job.context import Job
 from pipelines.job.earlier import Earlier
 from pipelines.job.previous import previous_assumptions
 from valuation.analyses import claims
-from valuation.analyses.keys import keyed
+from valuation.analyses.keys import keyed, unkeyed
 from valuation.analyses.late import (
     LATE,
     changed_histories,
@@ -30,7 +30,8 @@ def late(job: Job, index: int, covers: pl.DataFrame) -> pl.Series:
     """`late_claims` of each cover. The bridge is left the details."""
     previous, day = job.request.previous, job.period.opening
     assert previous is not None
-    earlier, eventful = Earlier(previous), covers.filter(has_events(covers.columns, day))
+    earlier = Earlier(previous, _ids(covers))
+    eventful = covers.filter(has_events(covers.columns, day))
     known = has_events(earlier.columns, day) | pl.col("_key").is_in(eventful["policy_id"].implode())
     old = _terms(earlier, known)
     found = [LATE.to_frame()]
@@ -68,7 +69,7 @@ def outstanding(job: Job, covers: pl.DataFrame, results: pl.DataFrame) -> pl.Ser
     rows = rows.filter(~plain).drop("benefits")
     if (previous := job.request.previous) and rows.height:
         # As it was charged: a later change of basis does not alter a claim.
-        earlier = Earlier(previous)
+        earlier = Earlier(previous, _ids(rows))
         unpaid = earlier.outstanding().rename({"_key": "policy_id"})
         old = _terms(earlier, pl.col("_key").is_in(unpaid["policy_id"].implode()))
         changed = changed_histories(old, rows, period.opening)[1].select(_ID)
@@ -77,6 +78,10 @@ def outstanding(job: Job, covers: pl.DataFrame, results: pl.DataFrame) -> pl.Ser
         rows = rows.join(same, "policy_id", "anti", maintain_order="left")
     amounts = claims.amounts(rows, job.assumptions(), period.closing)
     return _spread(covers, pl.concat([*found, rows.select(_ID, amounts.alias(name))]), name)
+
+
+def _ids(covers: pl.DataFrame) -> pl.Series:
+    return unkeyed(covers.select(_ID))["policy_id"]
 
 
 def _terms(earlier: Earlier, which: pl.Expr) -> pl.DataFrame:
