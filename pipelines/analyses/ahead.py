@@ -5,6 +5,7 @@ import polars as pl
 from pipelines.analyses.work import Work
 from schemas.balance import has_terms
 from schemas.terms import ORIGIN
+from valuation.analyses.capital import strain_moments
 from valuation.analyses.in_force import InForce
 from valuation.analyses.next_year import next_year_claims
 from valuation.analyses.run_off import run_off
@@ -44,7 +45,10 @@ def keep_outlook(
         work.keep("cash_flows", index, pl.concat([*flows, run_off(accounts or [])]))
     possible = layers.claims(pl.concat(claims)) if layers else pl.concat(claims)
     if run.risk:
-        work.keep("claims", index, possible)
+        # As much as can be is done here, since the last step works alone.
+        possible = possible.sort("row", maintain_order=True)
+        work.keep("strain_moments", index, strain_moments(possible))
+        work.keep("claims", index, possible.drop("amount_at_risk", "outcome", "is_exit"))
     if run.estimates_unreported:
         work.keep("strain", index, _expected_strain(possible, results))
 

@@ -49,7 +49,7 @@ def write_risk(work: Work, movement: pl.DataFrame, previous: Previous | None) ->
             yield capital.net_claims(load(file), _retained(work, int(file.stem)))
 
     figures, distribution = capital.claim_figures(
-        claims, risk, stop_loss=bool(work.run.reinsurance)
+        claims, work.kept("strain_moments"), risk, stop_loss=bool(work.run.reinsurance)
     )
     if work.run.reinsurance:
         net, net_distribution = capital.net_figures(net_claims, risk)

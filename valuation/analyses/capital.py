@@ -8,6 +8,7 @@ import polars as pl
 
 from schemas.run_file import Risk
 from valuation.analyses.exposure import Figure
+from valuation.analyses.sums import total
 from valuation.library.claims import ClaimTotals
 from valuation.library.distribution import Discrete, Distribution
 from valuation.library.risk import METHODS, Method, Portfolio
@@ -20,12 +21,17 @@ _CHART_TAIL = 1e-4
 Batches = Callable[[], Iterable[pl.DataFrame]]
 
 
+def strain_moments(claims: pl.DataFrame) -> pl.DataFrame:
+    """The `mean` and `variance` of one batch's amounts at risk; additive."""
+    totals = ClaimTotals.of(claims, "amount_at_risk")
+    return pl.DataFrame({"mean": [totals.mean], "variance": [totals.variance]})
+
+
 def claim_figures(
-    claims: Batches, risk: Risk, stop_loss: bool = False
+    claims: Batches, strain: pl.DataFrame, risk: Risk, stop_loss: bool = False
 ) -> tuple[list[Figure], pl.DataFrame]:
     """The rows of the views `risk` and `claims_distribution`, from batches of possible claims."""
     book = Portfolio(claims)
-    strain = sum((ClaimTotals.of(batch, "amount_at_risk") for batch in claims()), ClaimTotals())
     laws = {name: book.distribution(name) for name in METHODS if risk.exact or name != "exact"}
     figures = [
         _figure("expected_claim_count", book.totals.expected_claims, "policies",
@@ -33,9 +39,9 @@ def claim_figures(
         _figure("expected_claims", book.mean, "money", "Expected claims next year"),
         _figure("claims_standard_deviation", book.normal.std, "money",
                 "Standard deviation of next year's claims"),
-        _figure("expected_strain", strain.mean, "money",
+        _figure("expected_strain", total(strain["mean"]), "money",
                 "Expected amounts at risk of next year's exits"),
-        _figure("strain_standard_deviation", math.sqrt(strain.variance), "money",
+        _figure("strain_standard_deviation", math.sqrt(total(strain["variance"])), "money",
                 "Standard deviation of those amounts at risk"),
     ]  # fmt: skip
     figures += _capital_figures(laws, book.mean, risk.capital)

@@ -86,16 +86,17 @@ def _project(
     solution: Solution, state: State, policies: pl.DataFrame, day: date
 ) -> Iterator[pl.DataFrame]:
     """Rows to add up by product and year: the current policy year, then all the later ones."""
-    if cell_years.applies(solution.model.states, policies):
-        pieces, later_years = [policies], cell_years.later_years
-    else:
-        pieces, later_years = _pieces(sum_by(policies, _COHORT), solution), _later_years
+    on_cells = cell_years.applies(solution.model.states, policies)
+    pieces = [policies] if on_cells else _pieces(sum_by(policies, _COHORT), solution)
     year_ahead = ChainAhead if isinstance(solution.model.states, Chain) else YearAhead
     for rows in map(_dated, pieces):
         now = year_ahead(solution, state, rows["cell"], rows["_end.k"], *READ)
         yield from _current_year(now, rows, day)
         seeds = now.chances_at(now.certain(), rows["_end.s"], 1.0)
-        yield from later_years(solution, now, rows, seeds)
+        if on_cells:
+            yield from cell_years.later_years(solution, now, rows, seeds)
+        else:
+            yield from _later_years(solution, now, rows, seeds)
 
 
 def _pieces(cohorts: pl.DataFrame, solution: Solution) -> list[pl.DataFrame]:

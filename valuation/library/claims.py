@@ -41,7 +41,9 @@ class Claims:
             count=(pl.col("count") if "count" in claims.columns else pl.lit(1)).cast(pl.Float64),
             probability=pl.col("probability").cast(pl.Float64),
             amount=pl.col(amount).cast(pl.Float64),
-        ).sort("row", maintain_order=True)
+        )
+        if not rows["row"].is_sorted():
+            rows = rows.sort("row", maintain_order=True)
         count, probability = pl.col("count"), pl.col("probability")
         _refuse(rows, pl.col("row").is_not_null(), "row is empty")
         _refuse(rows, probability.is_between(0, 1), "probability is not from 0 to 1")
