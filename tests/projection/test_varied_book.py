@@ -6,6 +6,7 @@ from dataclasses import replace
 from io import StringIO
 
 import pytest
+from polars.testing import assert_frame_equal
 
 from pipelines.cli.main import execute
 from pipelines.job.errors import ControlError
@@ -51,6 +52,18 @@ def test_slices_by_product_keep_each_cover_in_its_row(varied, tmp_path, monkeypa
     whole = view(varied, "best_estimate")
     found = view(run(tmp_path, chosen), "best_estimate")
     assert found.equals(whole.filter(whole["policy_id"].is_in(ids)))
+
+
+def test_model_points_give_what_their_covers_do_one_by_one(tmp_path_factory):
+    sized = [
+        x | {"surrender_charge": 1, "sum_assured": amount, "count": count}
+        for x in (*POLICIES[:4], POLICIES[7], POLICIES[10], *POLICIES[14:23:2], POLICIES[25])
+        for amount, count in ((40_000, 1), (80_000, 3), (55_000, 2))
+    ]
+    apart = run(tmp_path_factory.mktemp("apart"), sized)
+    merged = run(tmp_path_factory.mktemp("merged"), sized, VARIED.partition("[solvency]")[0])
+    for name in ("best_estimate", "projected_cash_flows", "future_gains"):
+        assert_frame_equal(view(merged, name), view(apart, name), rel_tol=1e-11, abs_tol=1e-7)
 
 
 def test_explain_shows_the_months(varied, capsys):

@@ -4,6 +4,7 @@ Rates, face amounts and reserves are worked out for cells, and the months of a y
 the covers that have them in common. What is left for each cover goes a year at a time, in blocks.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -23,10 +24,12 @@ from valuation.projection.backward import backward
 from valuation.projection.ceded import Treaties
 from valuation.projection.chances import Rates
 from valuation.projection.covers import covers_of
+from valuation.projection.curve import Floats
 from valuation.projection.forward import Forward
 from valuation.projection.months import Block
 from valuation.projection.payments import Payments
 from valuation.projection.plan import BASE, Plan, life_stresses
+from valuation.projection.points import Points
 from valuation.projection.prices import Prices
 from valuation.projection.refusals import require_curves, require_rates, with_expected_bases
 from valuation.projection.tallies import MonthlySums
@@ -131,16 +134,21 @@ def _project(amounts: Amounts, covers: pl.DataFrame, plan: Plan, found: Projecte
         *((pl.col("_state") == state).alias(f"in {state}") for state in chances), group=number
     ).drop("_state", "term_months", "boundary")
     covers = covers.cast({pl.selectors.integer(): pl.Int64})
-    for block in _blocks(covers, amounts):
+    points = Points(covers, amounts, merged=not plan.solvency)
+    present: dict[str, Floats] = defaultdict(lambda: np.zeros(points.frame.height))
+    checked: dict[str, Floats] = defaultdict(lambda: np.zeros(points.frame.height))
+    for block in _blocks(points.frame, amounts):
         payments = Payments(block, rates, chances, treaties, prices)
         for row, own in enumerate(sums[1:], len(stresses)):
             Forward(payments, row, own).cash_flows()
         forward = Forward(payments, 0, sums[0])
-        values = {f"pv_{flow}": x + 0.0 for flow, x in forward.cash_flows().items()}
+        for flow, values in forward.cash_flows().items():
+            present[flow][block.covers["point"]] = values
         in_force = forward.stocks()
         if plan.solvency:
-            values |= backward(payments, stresses, in_force, losses)
-        found.values.append(pl.DataFrame({"row": block.covers["row"].astype(np.uint32), **values}))
+            for name, values in backward(payments, stresses, in_force, losses).items():
+                checked[name][block.covers["point"]] = values
+    found.values.append(points.of_covers(present, checked))
     numbers = groups["group"].cast(pl.Int64).to_numpy()
     for variant, each in enumerate(sums):
         flows = each.frame()

@@ -12,7 +12,8 @@ from valuation.projection.curve import Floats
 from valuation.projection.months import EVERY_MONTH, Dates
 from valuation.projection.patterns import Moves, after_months, in_month
 from valuation.projection.payments import ByState, Payments
-from valuation.projection.tallies import START, MonthlySums, shown_as
+from valuation.projection.points import size_of
+from valuation.projection.tallies import START, MonthlySums
 
 
 class Forward:
@@ -37,7 +38,7 @@ class Forward:
         self._paid: dict[tuple[str, str, Dates], Floats] = {}
 
     def cash_flows(self) -> dict[str, Floats]:
-        """Adds the cash flows to the sums, and gives each cover's present values."""
+        """Adds the cash flows to the sums, and gives the present values for a size of 1."""
         payments, values = self.payments, defaultdict[str, Floats](lambda: np.zeros(()))
         for state in self.chances:
             for cash, flows, value in (*self._on_patterns(state), *self._by_month(state)):
@@ -45,14 +46,14 @@ class Forward:
                 if cash.grows:
                     flows *= self.block.by_month(self.patterns.prices.inflation[cash.timing])
                 self._add(f"{cash.flow}@{cash.timing}", flows)
-                values[shown_as(cash.flow)] = values[shown_as(cash.flow)] + value
+                values[cash.flow] = values[cash.flow] + value
         found = {x: np.bincount(self.block.cover, y).astype(float) for x, y in values.items()}
         places = self.sums.places(self.block.covers["group"], payments.ends)
         for state, finals in payments.finals.items():
             for flow, amount in finals.items():
-                expected, name = self.left[state] * amount, shown_as(flow)
-                self.sums.add(f"{flow}@{START}", places, expected)
-                found[name] = found.get(name, 0.0) + expected * payments.at_end
+                expected, size = self.left[state] * amount, self.block.covers[size_of(flow)]
+                self.sums.add(f"{flow}@{START}", places, size * expected)
+                found[flow] = found.get(flow, 0.0) + expected * payments.at_end
         return found
 
     def stocks(self) -> ByState:
@@ -64,7 +65,10 @@ class Forward:
         in_force = {state: np.zeros(months.size) for state in self.alive}
         for (start, state), there in self.lives.items():
             counted = self.alive[start] * self.payments.policies[state].running * months["counted"]
-            self._add("in_force", self._totals(counted, start, state, EVERY_MONTH))
+            self._add(
+                "in_force",
+                self._totals(self._sized("in_force", counted), start, state, EVERY_MONTH),
+            )
             reached = there[block.month + 1] * patterns.running[block.month]
             in_force[state] += self.alive[start] * patterns.spread(reached)
         if len(block.spans) > 1:
@@ -72,7 +76,9 @@ class Forward:
             for state, own in in_force.items():
                 reserves = own * added_up(Policy(then, state).booked_reserves(then.t + 1).values())
                 by_month = np.zeros((len(self._groups), len(block.spans), 12))
-                by_month[:, 1:, 0] = self._by_step(reserves).reshape(len(self._groups), -1)[:, 1:]
+                by_month[:, 1:, 0] = self._by_step(self._sized("booked_reserve", reserves)).reshape(
+                    len(self._groups), -1
+                )[:, 1:]
                 self._add("booked_reserve", by_month, first=0)
         return in_force
 
@@ -89,7 +95,7 @@ class Forward:
                     amount *= patterns.spread(self.chances[state][cash.chance])
                 yield (
                     cash,
-                    self._totals(amount, start, state, cash.dates),
+                    self._totals(self._sized(cash.flow, amount), start, state, cash.dates),
                     amount * worth[cash.paid],
                 )
 
@@ -105,9 +111,15 @@ class Forward:
             expected = lives * cash.amount
             if cash.chance:
                 expected *= patterns.spread(self.chances[state][cash.chance])
-            flows = np.stack([self._by_step(month) for month in expected], axis=1)
+            flows = np.stack(
+                [self._by_step(month) for month in self._sized(cash.flow, expected)], axis=1
+            )
             expected *= columns(patterns.factors(cash), self.block.step)
             yield cash, flows, added_up(expected)
+
+    def _sized(self, flow: str, amounts: Floats) -> Floats:
+        """For all the covers that a model point stands for."""
+        return np.asarray(amounts * self.payments.months[size_of(flow)])
 
     def _leading_to(self, state: str) -> Iterator[tuple[str, Floats]]:
         return ((start, there[:12]) for (start, end), there in self.lives.items() if end == state)
