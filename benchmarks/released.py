@@ -36,7 +36,12 @@ def main() -> None:
             "import sys; sys.path[0] = sys.argv.pop(1); import pipelines.cli.main as x; x.main()"
         )
         earlier = [sys.executable, "-c", start, checked_out(work, options.commit)]
-        jobs = [Book(work, kind, options.policies).job for kind in ("endowments", "mixed")]
+        jobs = []
+        for kind in ("endowments", "mixed"):
+            # Its run files, since later versions read them and it need not read theirs.
+            if not (folder := work / "earlier" / f"{kind}-{options.policies}").exists():
+                call(*earlier, "generate", options.policies, "--book", kind, "--out", folder)
+            jobs.append(Book(folder.parent, kind, options.policies).job)
         pairs = [(x, Case(options.commit[:7], [*earlier, *x.command[1:]], x.before)) for x in jobs]
         in_turns([case for pair in pairs for case in pair], options.repeats)
     print_table(
