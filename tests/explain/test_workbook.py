@@ -44,7 +44,7 @@ def test_cached_values_agree_with_the_store(workbooks, results):
 
 @pytest.fixture(scope="module")
 def chosen(workbooks):
-    """LibreOffice takes a second for each, so it gets the named ones and a third of the others."""
+    """LibreOffice is slow, so it gets the named ones and a third of the others."""
     others = [policy for policy in workbooks if policy not in NAMED][::3]
     return {policy: x[0] for policy, x in workbooks.items() if policy in NAMED or policy in others}
 

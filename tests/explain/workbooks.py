@@ -8,6 +8,12 @@ from zipfile import ZipFile
 import fastexcel
 import pytest
 
+# LibreOffice takes longer to lay the sheets out than to work them out.
+_LAYOUT = re.compile(
+    rb'<definedName name="_xlnm.*?</definedName>|<sheetViews>.*?</sheetViews>'
+    rb'|<page(Margins|Setup) [^>]*>| ht="[\d.]+" customHeight="1"'
+)
+
 
 def checked(path, column="formulas"):
     """A column of the sheet Check, by the figure's name."""
@@ -22,10 +28,11 @@ def differences(path):
 
 
 def without_values(source, target):
-    """A copy whose formulas have no cached values, so that a reader has to calculate."""
+    """A copy with no cached values or layout, so that a reader has to calculate."""
     with ZipFile(source) as old, ZipFile(target, "w") as new:
         for name in old.namelist():
-            new.writestr(name, re.sub(rb"</f><v>[^<]*</v>", b"</f>", old.read(name)))
+            content = _LAYOUT.sub(b"", old.read(name))
+            new.writestr(name, re.sub(rb"</f><v>[^<]*</v>", b"</f>", content))
 
 
 def worked_out(folder):
