@@ -8,7 +8,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pipelines.job import steps
+from pipelines.job import ahead, steps
 from pipelines.job.context import Job, Shared
 from pipelines.job.database import fetch_policies, needs_snapshot
 from pipelines.job.errors import NotReadyError
@@ -81,14 +81,14 @@ def value_book(job: Job, runner: Runner) -> tuple[Manifest, Book]:
         shared = shared._replace(pots=pots_of(tallies, schemes))
     valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
     if job.run.looks_ahead:
-        runner.map(steps.look_ahead, calls)
+        runner.map(ahead.look_ahead, calls)
     checks, crossed = [], []
     if job.run.reinsurance:
         from pipelines.job.ceding import cede_book
 
         checks.append(cede_book(job, shared, runner))
     if job.run.reinsurance and job.run.best_estimate:
-        runner.map(steps.project_partition, calls)
+        runner.map(ahead.project_partition, calls)
     if runner.spreads and job.request.previous:
         from pipelines.job.spread_bridge import cross
 

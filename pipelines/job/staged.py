@@ -7,6 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.job.context import Job
+from pipelines.job.errors import JobError
+from pipelines.store.files import sha256_of
 from pipelines.store.parts import part_path, read_as_written, read_part, scan_parts, write_part
 from schemas.terms import FAULT
 from valuation.engine.expenses import active_counts
@@ -66,6 +68,18 @@ def read_policies(job: Job, index: int, columns: Collection[str] | None = None) 
     if columns is None:
         return read_as_written(path)
     return scan_parts([path]).select(pl.selectors.by_name(*columns, require_all=False)).collect()
+
+
+def intact_part(job: Job, part: Part) -> Path:
+    """The part's file, if it still has its hash."""
+    path = part_path(job.folder, "policies", part.index)
+    if not path.is_file() or sha256_of(path) != part.sha256:
+        raise JobError(f"{path} is not as it was written; check the disk, and run again")
+    return path
+
+
+def intact_policies(job: Job, part: Part) -> pl.DataFrame:
+    return read_as_written(intact_part(job, part))
 
 
 def _draft(job: Job, index: int) -> Path:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -13,19 +12,20 @@ from pipelines.analyses import steps as analyses
 from pipelines.analyses.work import Check
 from pipelines.balance import statements
 from pipelines.job import controls
+from pipelines.job.ahead import project
 from pipelines.job.claims import with_claims
 from pipelines.job.context import Job, Results, Shared
-from pipelines.job.errors import ControlError, JobError
+from pipelines.job.errors import ControlError
 from pipelines.job.loading import Book, Part, rows_of
 from pipelines.job.previous import previous_assumptions
 from pipelines.job.request import Request, settings_of
+from pipelines.job.staged import intact_part, intact_policies
 from pipelines.readers.tables.load import rate_rows
 from pipelines.recalculation import control as recalculation
 from pipelines.recalculation.compare import Comparison, Views, compare
 from pipelines.recalculation.sample import DEFAULT_SIZE
 from pipelines.store.digest import part_sums, results_digest
-from pipelines.store.files import sha256_of
-from pipelines.store.parts import part_path, read_as_written, scan_parts, write_part
+from pipelines.store.parts import write_part
 from pipelines.store.provenance import code_sha256, fingerprint, package_versions
 from pipelines.store.runs import Run
 from pipelines.store.staging import Staging
@@ -95,12 +95,12 @@ def tally_pots(
     """What these parts add to the pots of profit sharing, which come before any share of them."""
     from pipelines.balance.partition import tally_pots
 
-    return tally_pots(job.work(), (_intact(job, part) for part in parts), expenses)
+    return tally_pots(job.work(), (intact_part(job, part) for part in parts), expenses)
 
 
 def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     """Values one part of the policies, and controls and totals the results while in hand."""
-    policies, work = _policies(job, part), job.work()
+    policies, work = intact_policies(job, part), job.work()
     own = _valued(job, part.index, policies, shared)
     results, causes, valued = own.results, own.causes, own.alone
     totals = controls.column_totals(results)
@@ -124,7 +124,7 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     statements.tally(work, part.index, policies, results, valued.opening_unearned)
     analyses.analyse_partition(work, part.index, own.at_close, results, causes)
     if job.run.best_estimate and not job.run.reinsurance:
-        _project(job, part, own.at_close, results)
+        project(job, part, own.at_close, results)
     return Valued(
         results.height,
         rows_of(policies, job.run.edition),
@@ -134,17 +134,6 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
         part_sums(results),
         recalculated,
     )
-
-
-def _policies(job: Job, part: Part) -> pl.DataFrame:
-    return read_as_written(_intact(job, part))
-
-
-def _intact(job: Job, part: Part) -> Path:
-    path = part_path(job.folder, "policies", part.index)
-    if not path.is_file() or sha256_of(path) != part.sha256:
-        raise JobError(f"{path} is not as it was written; check the disk, and run again")
-    return path
 
 
 def _valued(job: Job, index: int, policies: pl.DataFrame, shared: Shared) -> Results:
@@ -169,36 +158,6 @@ def _recalculated(job: Job, book: Book, valued: Sequence[Valued]) -> Comparison:
     parts = [part.index for part in book.parts if part.rows]
     sample = recalculation.book_sample(job.staging.scratch, parts, size, job.run.edition)
     return compare(sample, job.assumptions(), job.period, book.expense_per_policy)
-
-
-def look_ahead(job: Job, part: Part) -> None:
-    """One part's sensitivities, run-off and claims. A step of its own, to bound the memory."""
-    from pipelines.analyses.ahead import book_of, keep_outlook
-    from valuation.balance.held import at_close
-
-    policies, path = _policies(job, part), part_path(job.folder, "policy_results", part.index)
-    read = ("product", "status", "count", "reserve", "booked_reserve", "^closing_bonus_.*$")
-    results = scan_parts([path]).select(read).cast({"product": pl.Categorical}).collect()
-    if job.run.edition > 1 and has_terms(policies.columns):
-        policies = at_close(policies, results, job.assumptions())
-    book, layers = book_of(job.work(), policies)
-    del policies
-    keep_outlook(job.work(), part.index, book, layers, results)
-
-
-def project_partition(job: Job, part: Part) -> None:
-    """Projects one part of a reinsured book, which has had to wait for its cessions."""
-    from valuation.balance.held import at_close
-
-    results = read_as_written(part_path(job.folder, "policy_results", part.index))
-    _project(job, part, at_close(_policies(job, part), results, job.assumptions()), results)
-
-
-def _project(job: Job, part: Part, policies: pl.DataFrame, results: pl.DataFrame) -> None:
-    from pipelines.projection import steps
-
-    earlier = job.request.previous, previous_assumptions
-    steps.project_partition(job.work(), part.index, policies, results, *earlier)
 
 
 def analyse(

@@ -23,7 +23,7 @@ from valuation.projection.plan import Plan
 from valuation.projection.refusals import with_expected_bases
 
 # The projection needs more memory for a policy than its valuation does.
-SLICE_ROWS = 170_000
+SLICE_ROWS = 125_000
 
 _SUMMED = ("booked_reserve", "gross_premiums", "claims_outstanding")
 

@@ -1,5 +1,7 @@
 """Rules that only the engine's figures can decide. Few policies need them."""
 
+import json
+
 import polars as pl
 
 from valuation.assumptions import Assumptions, Period
@@ -56,7 +58,10 @@ def _check_paid_up(
     """A charge of 1 says that a policy cannot be surrendered, not that it forfeits its reserve."""
     day = pl.col("paid_up_date")
     maybe_all = pl.max_horizontal("surrender_charge", "surrender_charge_at_end") >= 1
-    rows = frame.filter(day <= period.closing, maybe_all | given("surrender_charge_schedule"))
+    schedules = frame["surrender_charge_schedule"].unique().drop_nulls()
+    whole = [text for text in schedules if max(json.loads(text)) >= 1]
+    maybe_all |= pl.col("surrender_charge_schedule").is_in(whole)
+    rows = frame.filter(day <= period.closing, maybe_all)
     undecided = ~given("paid_up_sum") & ~given("paid_up_charge")
     rows = rows.filter(undecided, (period.opening < EXIT).fill_null(True))
     if rows.is_empty():
