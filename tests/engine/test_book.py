@@ -3,6 +3,7 @@
 import random
 from datetime import date
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -83,8 +84,8 @@ def test_a_period_is_the_sum_of_its_parts(book, this_year, last_year):
 
 
 def test_no_figure_is_a_negative_zero(this_year):
-    negative = this_year.results.select((1 / pl.col(pl.Float64) == -float("inf")).any())
-    assert not any(negative.row(0))
+    figures = this_year.results.select(pl.col(pl.Float64)).to_numpy()
+    assert not np.signbit(figures[figures == 0]).any()
 
 
 def test_row_order_batches_and_chunks_change_no_bit(book, this_year, monkeypatch):
