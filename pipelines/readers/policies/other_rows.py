@@ -62,8 +62,10 @@ def policy_rows(name: str, block: pl.DataFrame, layout: Layout, source: PolicySo
 def _doubtful(block: pl.DataFrame, layout: Layout, source: PolicySource) -> pl.Series:
     """A quick test on two columns, which lets nearly every policy through."""
     sign = next((layout.terms[name] for name in _SIGNS_OF_A_POLICY if name in layout.terms), None)
-    if sign is None or source.skip_starting_with:
+    if source.skip_starting_with:
         return block["line"].is_not_null()
+    if sign is None:
+        return _doubtful_model_points(block, layout)
     identifier = layout.terms.get("policy_id", sign)
     doubtful = block[sign].is_null() | block[identifier].is_null()
     if BROKEN in block:
@@ -75,6 +77,26 @@ def _doubtful(block: pl.DataFrame, layout: Layout, source: PolicySource) -> pl.S
             if "policy_id" not in layout.terms:
                 doubtful |= cells.str.contains(_TOTAL)
     return doubtful
+
+
+def _doubtful_model_points(block: pl.DataFrame, layout: Layout) -> pl.Series:
+    """Where no column is such a sign, a row with every text term, figures and no label passes."""
+    doubtful, figures = block["line"].is_null(), pl.zeros(block.height, pl.UInt32, eager=True)
+    types = {column: READABLE[name].type for name, column in layout.terms.items()}
+    for column, heading in layout.headings.items():
+        cells = block[column]
+        if types.get(column) in ("whole", "number"):
+            figures += cells.is_not_null()
+            if cells.dtype == pl.String:
+                is_text = cells.cast(pl.Float64, strict=False).is_null() | (cells == heading)
+                doubtful |= is_text & cells.is_not_null()
+            elif not cells.dtype.is_numeric():
+                doubtful |= cells.is_not_null()
+        else:
+            doubtful |= as_text(cells).str.contains(_TOTAL).fill_null(column in types)
+    if BROKEN in block:
+        doubtful |= block[BROKEN].is_not_null()
+    return doubtful | (figures < 2)
 
 
 def _kinds(rows: pl.DataFrame, layout: Layout, source: PolicySource) -> pl.DataFrame:

@@ -183,6 +183,18 @@ def test_a_broker_called_total_has_policies(read):
     assert found["policy_id"] == ["1", "2"]
 
 
+@pytest.mark.parametrize(
+    "row",
+    [
+        *("Total,,2,10,", "All total ,60,2,10,", "2,Total,2,10,", ",60,2,10,", ",,2,10,Total"),
+        *("policy_id,entry_age,count,sum_assured,x", "-,-,-,-,-", ",,,,", "# a note,,,,"),
+    ],
+)
+def test_model_points_without_dates_have_other_rows_too(read, row):
+    found = read(f"policy_id,entry_age,count,sum_assured,x\n1,30,1,5,\nP2,30,1,5,a\n{row}\n")
+    assert (found["policy_id"], found.places()) == (["1", "P2"], [])
+
+
 def test_notes_and_repeated_headers_are_told(read):
     found = read(HEADER + A + HEADER + B + "Exported on 2 January 2026\n")
     assert found["policy_id"] == ["A", "B"]
