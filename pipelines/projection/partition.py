@@ -58,7 +58,8 @@ def project_partition(
         rolled = plans.rolled(plan, run, previous, earlier)
         before = plans.with_previous_experience(rolled, run, earlier, assumptions_of(previous))
     found = defaultdict(list)
-    for own in _slices(policies):
+    # Model points are found within a slice, and without the stresses a larger one fits.
+    for own in _slices(policies, SLICE_ROWS * (1 if plan.solvency else 2)):
         numbers, groups, lines = numbered(given[own], labels[own])
         values, flows, losses = project(policies[own], numbers, plan, run.valuation_date)
         found["values"].append(values.with_columns(row=own[values["row"]]))
@@ -81,11 +82,11 @@ def project_partition(
         work.keep(f"projected {name}", index, summed(frames))
 
 
-def _slices(policies: pl.DataFrame) -> list[pl.Series]:
+def _slices(policies: pl.DataFrame, size: int) -> list[pl.Series]:
     """Rows of one basis and product stay together, since they have cells and patterns in common."""
     keys = policies.select(pl.selectors.by_name("basis", "product", require_all=False))
     rows = keys.with_row_index().sort(keys.columns, maintain_order=True)["index"]
-    return [rows.slice(start, SLICE_ROWS).sort() for start in range(0, len(rows), SLICE_ROWS)]
+    return [rows.slice(start, size).sort() for start in range(0, len(rows), size)]
 
 
 def _cessions(work: Work, index: int) -> pl.DataFrame | None:

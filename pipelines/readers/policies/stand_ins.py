@@ -76,10 +76,13 @@ def _from_duration(name: str, source: PolicySource, day: date) -> Derivation:
     months = (duration * (12 if name == "duration_years" else 1)).round(6)
     whole = months.floor().cast(pl.Int64)
 
+    # Each date once: moving a date by months is slow.
+    reach = 12 * (MAX_YEARS + 1)
+    back = pl.format("{}mo", -pl.int_range(-reach, reach))
+    starts = pl.select(pl.lit(day + timedelta(days=1)).dt.offset_by(back).cast(pl.Int32))
+
     def before(count: pl.Expr) -> pl.Expr:
-        return (
-            pl.lit(day + timedelta(days=1)).dt.offset_by(pl.format("{}mo", -count)).cast(pl.Int32)
-        )
+        return pl.lit(starts.to_series()).gather(count + reach)
 
     days = ((months - whole) * (before(whole) - before(whole + 1))).round().cast(pl.Int32)
     how = f"to the end of {day}, " + ("completed, plus a half" if completed else "taken as exact")
