@@ -1,15 +1,13 @@
 """Measures the best estimate beside lifelib, and with every stress beside the plain job."""
 
-import argparse
 import re
 import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from measure import Case, call, in_turns, print_table
+from measure import Case, call, in_turns, parser_of, print_table, working_in
 
 LIFELIB = ("lifelib==0.17.6", "modelx==0.33.0", "pandas", "openpyxl")
 LIFEVAL = (sys.executable, "-m", "lifeval")
@@ -117,15 +115,10 @@ def largest_difference(folder: Path) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=1)
+    parser = parser_of(__doc__, repeats=1)
     parser.add_argument("--large", action="store_true", help="also a mixed book ten times the size")
-    parser.add_argument("--work", type=Path, help="keeps the books and lifelib for the next time")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
-        work = (options.work or Path(temporary)).resolve()
-        work.mkdir(parents=True, exist_ok=True)
+    with working_in(options.work) as work:
         ours, theirs = term_book(work, options.policies)
         stressed, plain = mixed_book(work, options.policies)
         large = [mixed_book(work, 10 * options.policies)[0]] if options.large else []

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from measure import print_table
+from measure import print_table, working_in
 from run import Book
 
 from pipelines.job.definition import run_job
@@ -54,9 +54,7 @@ def main() -> None:
     parser.add_argument("--book", default="mixed", help="as for lifeval generate")
     parser.add_argument("--work", type=Path, help="keeps the books for the next time")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
-        work = (options.work or Path(temporary)).resolve()
-        work.mkdir(parents=True, exist_ok=True)
+    with working_in(options.work) as work:
         # A small book first: a worker has loaded its modules long before it is given a task.
         for policies in (1000, options.policies):
             run_file, runner = Book(work, options.book, policies).folder / "run.toml", OneAtATime()

@@ -1,13 +1,16 @@
 """Whole processes, timed in turns so that a noisy moment falls on all of them alike."""
 
+import argparse
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 
 @dataclass
@@ -45,6 +48,24 @@ class Case:
                 sys.exit(f"{self.name} failed:\n{log.read().decode(errors='replace')[-3000:]}")
         self.peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
         self.after()
+
+
+def parser_of(purpose: str | None, repeats: int) -> argparse.ArgumentParser:
+    """The options that the scripts share."""
+    parser = argparse.ArgumentParser(description=purpose)
+    parser.add_argument("--policies", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=repeats)
+    parser.add_argument("--work", type=Path, help="keeps the books and peers for the next time")
+    return parser
+
+
+@contextmanager
+def working_in(kept: Path | None) -> Iterator[Path]:
+    """The folder that `--work` names, or else one that is removed afterwards."""
+    with tempfile.TemporaryDirectory() as temporary:
+        work = (kept or Path(temporary)).resolve()
+        work.mkdir(parents=True, exist_ok=True)
+        yield work
 
 
 def in_turns(cases: Sequence[Case], repeats: int) -> None:

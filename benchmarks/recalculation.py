@@ -4,7 +4,6 @@ No setting turns it off, and its cost is below the noise between two runs. So th
 task at a time, and the two functions that choose and recalculate the sample are timed within it.
 """
 
-import argparse
 import statistics
 import tempfile
 import time
@@ -13,7 +12,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from cluster import OneAtATime
-from measure import print_table
+from measure import parser_of, print_table, working_in
 from run import Book
 
 from pipelines.job import steps
@@ -47,15 +46,9 @@ def seconds(run_file: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--work", type=Path, help="keeps the books for the next time")
-    options = parser.parse_args()
+    options = parser_of(__doc__, repeats=3).parse_args()
     rows = []
-    with tempfile.TemporaryDirectory() as temporary:
-        work = (options.work or Path(temporary)).resolve()
-        work.mkdir(parents=True, exist_ok=True)
+    with working_in(options.work) as work:
         for kind in ("endowments", "mixed"):
             run_file = Book(work, kind, options.policies).folder / "run.toml"
             runs = [seconds(run_file) for _ in range(options.repeats)]

@@ -1,12 +1,10 @@
 """Measures the plain books beside an earlier commit, by default the last release."""
 
-import argparse
 import shutil
 import sys
-import tempfile
 from pathlib import Path
 
-from measure import Case, call, in_turns, print_table
+from measure import Case, call, in_turns, parser_of, print_table, working_in
 from run import HERE, Book
 
 RELEASE = "db4dba78e711f3d7af85fd7b14f49521ddc05069"
@@ -22,15 +20,10 @@ def checked_out(work: Path, commit: str) -> Path:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_of(__doc__, repeats=5)
     parser.add_argument("--commit", default=RELEASE)
-    parser.add_argument("--policies", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--work", type=Path, help="keeps the books for the next time")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
-        work = (options.work or Path(temporary)).resolve()
-        work.mkdir(parents=True, exist_ok=True)
+    with working_in(options.work) as work:
         # Not the installed command, which insists on its own packages.
         start = (
             "import sys; sys.path[0] = sys.argv.pop(1); import pipelines.cli.main as x; x.main()"

@@ -1,17 +1,15 @@
 """Measures lifeval beside its peers and the floor. Run it with the Python that has lifeval."""
 
-import argparse
 import json
 import os
 import platform
 import shutil
 import statistics
 import sys
-import tempfile
 import tomllib
 from pathlib import Path
 
-from measure import Case, call, in_turns, print_table
+from measure import Case, call, in_turns, parser_of, print_table, working_in
 
 HERE = Path(__file__).resolve().parent
 LIFEVAL = Path(sys.executable).with_name("lifeval")
@@ -171,14 +169,8 @@ def by_step(books: list[Book]) -> list[list[str]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=1_000_000, help="the large book has 10x")
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--work", type=Path, help="keeps the books and peers for the next time")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
-        work = (options.work or Path(temporary)).resolve()
-        work.mkdir(parents=True, exist_ok=True)
+    options = parser_of(__doc__, repeats=5).parse_args()
+    with working_in(options.work) as work:
         measure(work, options.policies, options.repeats)
 
 

@@ -13,7 +13,7 @@ class PolicyYears:
 
     Cells are sorted by n, longest first, and rows lie in blocks by the years left, n − k. Each
     block then holds the first so many cells, so a step is arithmetic on two slices. The steps are
-    many and small, which numpy takes at a tenth of polars' cost.
+    many and small, and a call costs numpy less than polars.
     """
 
     def __init__(self, n: pl.Series) -> None:
