@@ -18,7 +18,6 @@ from run import Book
 from pipelines.job import steps
 from pipelines.job.definition import run_job
 from pipelines.job.request import prepare
-from pipelines.recalculation import control
 
 
 def seconds(run_file: Path) -> tuple[float, float]:
@@ -38,7 +37,7 @@ def seconds(run_file: Path) -> tuple[float, float]:
     runner.spreads = False
     with (
         tempfile.TemporaryDirectory(dir=run_file.parent) as store,
-        patch.object(control, "set_aside", timed(control.set_aside)),
+        patch.object(steps, "_set_aside", timed(steps._set_aside)),
         patch.object(steps, "_recalculated", timed(steps._recalculated)),
     ):
         run_job(prepare(run_file, Path(store)), runner)

@@ -98,6 +98,11 @@ def computed(frame: pl.LazyFrame) -> pl.DataFrame:
     return frame.collect(engine="in-memory")
 
 
+def beside(*frames: pl.DataFrame) -> pl.DataFrame:
+    """The frames side by side. Unlike `hstack`, this leaves a constant column taking no room."""
+    return pl.concat([frame for frame in frames if frame.width], how="horizontal")
+
+
 def in_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
     """The parts' rows by `row`, with 0 in a column that a part lacks. This empties the parts."""
     if len(parts) == 1:

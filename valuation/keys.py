@@ -1,17 +1,19 @@
 """Work that is done once for each distinct key, however many rows share it."""
 
 import json
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-# Up to this many possible keys are numbered through a table with a place for each.
-_TABLE_PLACES = 1 << 21
+# Spreads keys over a table: 2^64 over the golden ratio.
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 # With no more values than this, a query costs more than its work, so the fewest queries win.
 FEW_VALUES = 100_000
+
+Wholes = NDArray[Any]
 
 
 def distinct(frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
@@ -22,7 +24,7 @@ def distinct(frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
     if size == 1:
         return pl.zeros(frame.height, pl.UInt32, eager=True), frame.head(1)
     number, first = _numbered(key, size)
-    return number, frame[first]
+    return pl.Series(number), frame[pl.Series(first)]
 
 
 def per_distinct(
@@ -68,37 +70,42 @@ def _grouped(frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
     return pl.Series(number.astype(np.uint32)), frame[pl.Series(first)]
 
 
-def _key(frame: pl.DataFrame) -> tuple[pl.Series, int]:
+def _key(frame: pl.DataFrame) -> tuple[Wholes, int]:
     """One number for each row, with a digit for each column that varies, and its upper limit.
 
     This is exact, which a hash is not, and several times faster than grouping by the columns.
     """
-    if frame.height < 2:
-        return pl.Series(), 1
+    key, size = np.empty(0, np.int64), 1
+    for digit, base in _digits(frame) if frame.height > 1 else ():
+        if size * base >= 1 << 63:
+            number, first = _numbered(key, size)
+            key, size = number.astype(np.int64), len(first)
+        if size == 1:
+            key = digit.astype(np.int64)
+        else:
+            key *= base
+            key += digit
+        size *= base
+    return key, size
+
+
+def _digits(frame: pl.DataFrame) -> Iterator[tuple[Wholes, int]]:
+    """Each column that varies, as numbers from 0 to below a base."""
     nulls = frame.null_count().row(0, named=True)
     frame = frame.select(
         _as_numbers(name, dtype) for name, dtype in frame.schema.items() if nulls[name] < len(frame)
     )
     ends = (end.row(0) for end in (frame.min(), frame.max()))
-    limits = zip(frame.columns, *ends, strict=True) if frame.width else ()
-    varying = [(name, low, high) for name, low, high in limits if low != high or nulls[name]]
-    reach = math.prod(abs(low) + abs(high) + 2 for _, low, high in varying)
-    whole = pl.Int32 if reach < 1 << 30 else pl.Int64
-    key, size = pl.lit(0, whole), 1
-    for name, low, high in varying:
-        digit = pl.col(name).cast(whole) - low if low else pl.col(name).cast(whole)
-        if high - low >= 1 << 30:
-            number, first = _numbered(frame[name], high - low)
-            digit, low, high = pl.lit(number).cast(pl.Int64), 0, len(first) - 1
-        elif nulls[name]:
-            high += 1
-            digit = digit.fill_null(high - low)
-        if size * (high - low + 1) >= 1 << 63:
-            number, first = _numbered(frame.select(key).to_series(), size)
-            key, size = pl.lit(number).cast(pl.Int64), len(first)
-        key = digit if size == 1 else key * (high - low + 1) + digit
-        size *= high - low + 1
-    return frame.select(key).to_series(), size
+    for name, low, high in zip(frame.columns, *ends, strict=True) if frame.width else ():
+        if nulls[name]:
+            yield frame[name].is_null().to_numpy(), 2
+        if low != high:
+            values = (frame[name].fill_null(low) if nulls[name] else frame[name]).to_numpy()
+            if high - low < 1 << 30:
+                yield np.subtract(values, low, dtype=np.int64) if low else values, high - low + 1
+            else:
+                number, first = _numbered(values.astype(np.int64, copy=False), high - low)
+                yield number, len(first)
 
 
 def _as_numbers(name: str, dtype: pl.DataType) -> pl.Expr:
@@ -108,12 +115,30 @@ def _as_numbers(name: str, dtype: pl.DataType) -> pl.Expr:
     return (column.cast(pl.Categorical) if dtype == pl.String else column).to_physical()
 
 
-def _numbered(key: pl.Series, size: int) -> tuple[pl.Series, pl.Series]:
+def _numbered(key: Wholes, size: int) -> tuple[Wholes, Wholes]:
     """Each key's number in order of appearance, and the row at which each first appears."""
-    first = key.arg_unique()
-    numbers = pl.int_range(len(first), dtype=pl.UInt32, eager=True)
-    if size > _TABLE_PLACES:
-        return key.replace_strict(key[first], numbers), first
-    key = key.cast(pl.UInt32)
-    table = pl.zeros(size, pl.UInt32, eager=True).scatter(key[first], numbers)
-    return table[key], first
+    if size > 2 * len(key):
+        key, size = _first_rows(key), len(key)
+    table = _first_at(key, size)
+    first = np.sort(table[table < len(key)])
+    table[key[first]] = np.arange(len(first))
+    return table.take(key), first
+
+
+def _first_at(places: Wholes, size: int) -> Wholes:
+    """For each place of a table, the first row that has it, or else the number of rows."""
+    table = np.full(size, len(places), np.uint32)
+    # Of several values for one place, numpy keeps the last.
+    table[places[::-1]] = np.arange(len(places), dtype=np.uint32)[::-1]
+    return table
+
+
+def _first_rows(key: Wholes, factor: np.uint64 = _ODD) -> Wholes:
+    """For each row, the first with its key. Keys that find their place taken try again."""
+    bits = len(key).bit_length()
+    places = key.view(np.uint64) * factor
+    places >>= np.uint64(64 - bits)
+    rows = _first_at(places.view(np.int64), 1 << bits).take(places.view(np.int64)).astype(np.int64)
+    if len(left := np.flatnonzero(key.take(rows) != key)):
+        rows[left] = left[_first_rows(key[left], np.multiply(factor, _ODD))]
+    return rows

@@ -8,8 +8,8 @@ import polars as pl
 
 from pipelines.analyses.work import Check, Work, load
 from pipelines.recalculation import bonus as recalculation
-from pipelines.recalculation.compare import Comparison, keys
-from pipelines.recalculation.sample import id_hashes
+from pipelines.recalculation.compare import Comparison
+from pipelines.store.digest import row_weights
 from pipelines.store.parts import scan_as_written, write_part
 from schemas.balance import has_terms
 from schemas.results import key_of
@@ -94,7 +94,7 @@ def _sample(
         *(pl.col(x).cast(pl.Categorical) for x in ("profit_sharing",) if x in policies),
         *(results[x].cast(pl.Categorical) for x in ("status", "currency") if x in results),
         results["new_business"],
-        rank=id_hashes(keys(results)),
+        rank=row_weights(results),
         row=pl.row_index(),
     )
     in_force = pl.col("status") == "in_force"

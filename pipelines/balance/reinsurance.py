@@ -10,7 +10,7 @@ from pipelines.analyses.work import Check, Work, load
 from pipelines.balance.partition import recalculated
 from pipelines.recalculation.compare import Comparison
 from pipelines.recalculation.reinsurance import compare
-from pipelines.recalculation.sample import id_hashes
+from pipelines.store.digest import id_weights
 from pipelines.store.parts import scan_parts, staged_parts, write_part
 from schemas.balance import CEDED_AMOUNTS, VIEWS
 from valuation.analyses.sums import sum_by
@@ -39,7 +39,7 @@ def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
     covers = exposure.covers_of(whole, treaties, work.assumptions)
     spells = exposure.years_of(whole, covers, treaties, work.assumptions, work.period)
     covers = covers.drop("ends", "new_business", "policy_year")
-    covers = covers.with_columns(rank=id_hashes(covers["life"]))
+    covers = covers.with_columns(rank=id_weights(covers["life"]) // 2)
     covers = covers.with_columns(bucket=_RANK % buckets(book_rows))
     spells = spells.with_columns(covers["bucket"][covers["row"].search_sorted(spells["row"])])
     for name, rows in (("covers", covers), ("years", spells)):

@@ -1,9 +1,10 @@
 """The controls. Each compares figures worked out separately, and one failure stops the run."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from schemas.manifest import Control
@@ -89,15 +90,10 @@ def control_partition(
 ) -> dict[str, Outcome]:
     """The controls on each policy. `several_causes` names the bases that have decrements."""
     same = results["policy_id"].equals(policies["policy_id"])
-    held = set(results.columns)
-    residuals = {
-        name: [-pl.col(x) if sign < 0 else pl.col(x) for x, sign in terms.items() if x in held]
-        for name, terms in _IDENTITIES.items()
-    }
     return {
         "same_policies": Outcome() if same else Outcome(1.0, 1),
         "finite": _finite(results, causes, totals),
-        **_add_up(results, residuals),
+        **_add_up(results, _IDENTITIES),
         "causes": _causes(results, causes, several_causes),
     }
 
@@ -145,32 +141,24 @@ def _finite(results: pl.DataFrame, causes: pl.DataFrame, totals: Mapping[str, fl
     return Outcome()
 
 
-def _add_up(frame: pl.DataFrame, sums: Mapping[str, list[pl.Expr]]) -> dict[str, Outcome]:
-    """Whether each list of signed terms adds up to zero, in every row."""
-    residuals = frame.select(**{name: _total(terms).abs() for name, terms in sums.items()})
-    noise = frame["sum_assured"].abs() * _NOISE
-    least = noise * TOLERANCE
+def _add_up(frame: pl.DataFrame, sums: Mapping[str, Mapping[str, int]]) -> dict[str, Outcome]:
+    """Whether each set of columns adds up to zero with their signs, in every row."""
+    least = np.abs(frame["sum_assured"].to_numpy()) * (_NOISE * TOLERANCE)
     outcomes = {}
-    for name, terms in sums.items():
-        residual = residuals[name]
-        # Nearly every row is within the least tolerance, so few need their size worked out.
-        doubtful = (residual > least).fill_null(True).arg_true()
-        failed = doubtful
-        if len(doubtful):
-            size = frame[doubtful].select(_total(term.abs() for term in terms)).to_series()
-            allowed = least[doubtful] + TOLERANCE * size
-            passed = (residual[doubtful] <= allowed) & residual[doubtful].is_finite()
-            failed = doubtful.filter(~passed.fill_null(False))
-        first = f"policy {frame['policy_id'][failed[0]]}" if len(failed) else ""
-        outcomes[name] = Outcome(
-            pl.select(pl.lit(residual).max()).item() or 0.0, len(failed), first
-        )
+    for name, signs in sums.items():
+        terms = [(frame[x].to_numpy(), sign) for x, sign in signs.items() if x in frame]
+        residual = np.zeros(frame.height)
+        with np.errstate(all="ignore"):
+            for values, sign in terms:
+                (np.add if sign > 0 else np.subtract)(residual, values, out=residual)
+            np.abs(residual, out=residual)
+            # Nearly every row is within the least tolerance, so few need their size worked out.
+            rows = np.flatnonzero(~(residual <= least))
+            allowed = least[rows] + TOLERANCE * sum(np.abs(values[rows]) for values, _ in terms)
+        failed = rows[~((residual[rows] <= allowed) & np.isfinite(residual[rows]))]
+        first = f"policy {frame['policy_id'][int(failed[0])]}" if len(failed) else ""
+        outcomes[name] = Outcome(float(np.fmax.reduce(residual, initial=0)), len(failed), first)
     return outcomes
-
-
-def _total(terms: Iterable[pl.Expr]) -> pl.Expr:
-    first, *others = terms
-    return sum(others, first)
 
 
 def _causes(results: pl.DataFrame, causes: pl.DataFrame, bases: Collection[str]) -> Outcome:
@@ -185,5 +173,5 @@ def _causes(results: pl.DataFrame, causes: pl.DataFrame, bases: Collection[str])
     )
     # A policy that is on one side only has empty cells, which fail.
     both = wholes.join(parts, on=key, how="full", coalesce=True)
-    sums = {name: [pl.col(name), -pl.col(f"{name}_parts")] for name in _BY_CAUSE}
+    sums = {name: {name: 1, f"{name}_parts": -1} for name in _BY_CAUSE}
     return max(_add_up(both, sums).values(), key=lambda each: (each.failed, each.residual))

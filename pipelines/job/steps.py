@@ -24,7 +24,7 @@ from pipelines.readers.tables.load import rate_rows
 from pipelines.recalculation import control as recalculation
 from pipelines.recalculation.compare import Comparison, Views, compare
 from pipelines.recalculation.sample import DEFAULT_SIZE
-from pipelines.store.digest import part_sums, results_digest
+from pipelines.store.digest import part_sums, results_digest, row_weights
 from pipelines.store.parts import write_part
 from pipelines.store.provenance import code_sha256, fingerprint, package_versions
 from pipelines.store.runs import Run
@@ -113,11 +113,11 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     if any(outcome.failed for outcome in outcomes.values()):
         _require(controls.combine([outcomes]))
     views = Views(own.covers, valued.results, valued.causes, valued.premium_differences)
-    recalculated = Comparison()
+    recalculated, weights = Comparison(), row_weights(results)
     if (size := sample_size(job)) is None:
         recalculated = compare(views, job.assumptions(), job.period, shared.expenses)
     else:
-        recalculation.set_aside(job.staging.scratch, part.index, views, size, job.run.edition)
+        _set_aside(job, part, views, size, weights)
     write_part(job.folder, "policy_results", part.index, results)
     write_part(job.folder, "cause_results", part.index, causes)
     write_part(job.folder, "premium_differences", part.index, valued.premium_differences)
@@ -131,7 +131,7 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
         total(valued.results["sum_assured"]),
         totals,
         outcomes,
-        part_sums(results),
+        part_sums(results, weights),
         recalculated,
     )
 
@@ -150,6 +150,11 @@ def sample_size(job: Job) -> int | None:
     """None where every policy is recalculated."""
     asked = job.run.controls.recalculate if job.run.controls else None
     return None if asked == "all" else asked or DEFAULT_SIZE
+
+
+def _set_aside(job: Job, part: Part, views: Views, size: int, weights: pl.Series) -> None:
+    sample = recalculation.sample_of(views, size, job.run.edition, weights)
+    recalculation.set_aside(job.staging.scratch, part.index, sample)
 
 
 def _recalculated(job: Job, book: Book, valued: Sequence[Valued]) -> Comparison:

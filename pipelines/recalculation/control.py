@@ -15,8 +15,11 @@ NAME = "recalculation"
 _VIEWS = [field.name for field in fields(Views)]
 
 
-def sample_of(views: Views, size: int, edition: int = EDITION) -> Views:
-    rows = choose(views.policies, views.results, keys(views.premium_differences), size, edition)
+def sample_of(
+    views: Views, size: int, edition: int = EDITION, weights: pl.Series | None = None
+) -> Views:
+    listed = keys(views.premium_differences)
+    rows = choose(views.policies, views.results, listed, size, edition, weights)
     results = views.results[rows]
     chosen = keys(results).implode()
     others = (x.filter(keys(x).is_in(chosen)) for x in (views.causes, views.premium_differences))
@@ -27,10 +30,9 @@ def _file(scratch: Path, view: str, part: int) -> Path:
     return scratch / NAME / f"{view}-{part}.arrow"
 
 
-def set_aside(scratch: Path, part: int, views: Views, size: int, edition: int = EDITION) -> None:
+def set_aside(scratch: Path, part: int, sample: Views) -> None:
     """Keeps a partition's own sample, which holds all its policies of the book's sample."""
     (scratch / NAME).mkdir(exist_ok=True)
-    sample = sample_of(views, size, edition)
     for view in _VIEWS:
         # Categories would bring every value of the partition with them.
         rows: pl.DataFrame = getattr(sample, view)

@@ -11,14 +11,17 @@ import numpy as np
 import polars as pl
 
 from pipelines.recalculation.compare import keys
+from pipelines.store.digest import row_weights
 from schemas.terms import MAX_LIVES, TERMS, terms_of
+from valuation.frames import beside, computed
 
 # Policies taken by rank alone, unless the run file gives a number.
 DEFAULT_SIZE = 10
 # The largest reserves that are taken, net and booked.
 _LARGEST = 3
-# Ids hashed at once: few enough to stay in the processor's cache.
-_BLOCK = 65_536
+
+# A kind of policy that the sample must hold, with the circumstances that are preferred.
+Case = tuple[pl.Expr, tuple[pl.Expr, ...]]
 
 ROW, RANK = pl.col("_row"), pl.col("_rank")
 STATUS, YEAR = pl.col("status"), pl.col("policy_year")
@@ -83,54 +86,35 @@ _BY_VALUE |= {name for name, term in TERMS.items() if term.choices}
 _GRANTED = {name: f"given_{name}" for name in ("paid_up_sum", "surrender_value")}
 
 
-def id_hashes(ids: pl.Series) -> pl.Series:
-    """A number below 2^63 from the bytes of each id. It is ours, so no library can change it."""
-    return pl.concat(_hashes(ids.slice(start, _BLOCK)) for start in range(0, len(ids), _BLOCK))
-
-
-def _hashes(ids: pl.Series) -> pl.Series:
-    lengths = ids.str.len_bytes().to_numpy().astype(np.int64)
-    text = ids.str.join("").cast(pl.Binary).item() + bytes(8)
-    words = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))
-    first_bytes = np.array([256**n - 1 for n in range(9)], dtype=np.uint64)
-
-    def mixed(hashes: np.ndarray, starts: np.ndarray, left: np.ndarray) -> np.ndarray:
-        """Takes in eight bytes at a time, with the constants of the generator SplitMix64."""
-        hashes ^= words[starts] & first_bytes.take(left, mode="clip")
-        hashes *= np.uint64(0xBF58476D1CE4E5B9)
-        hashes ^= hashes >> np.uint64(31)
-        hashes *= np.uint64(0x94D049BB133111EB)
-        return hashes
-
-    starts = np.cumsum(lengths) - lengths
-    hashes = mixed(lengths.astype(np.uint64), starts, lengths)
-    for done in range(8, int(lengths.max()), 8):
-        rows = slice(None) if lengths.min() > done else np.flatnonzero(lengths > done)
-        hashes[rows] = mixed(hashes[rows], starts[rows] + done, lengths[rows] - done)
-    return pl.Series(hashes >> np.uint64(1))
-
-
 def choose(
-    policies: pl.DataFrame, results: pl.DataFrame, listed: pl.Series, size: int, edition: int
+    policies: pl.DataFrame,
+    results: pl.DataFrame,
+    listed: pl.Series,
+    size: int,
+    edition: int,
+    weights: pl.Series | None = None,
 ) -> pl.Series:
-    """The rows of the sample. `listed` holds the keys in `premium_differences`."""
+    """The rows of the sample. `listed` holds the keys in `premium_differences`.
+
+    The ranks come from the digest's `weights`, which a caller may have at hand.
+    """
     known = terms_of(edition)
     terms = [name for name in policies.columns if name in known]
-    names = keys(results)
     own = (pl.col(x).alias(_GRANTED.get(x, x)) for x in terms if x in _GRANTED or x not in results)
     # A policy whose figures are all 0 shows nothing, so it ranks after every other.
     idle = (STATUS == "ended_earlier") | (STATUS == "not_yet_issued") | (pl.col("sum_assured") == 0)
-    hashes = pl.lit(id_hashes(names).rechunk())
-    book = results.hstack(policies.select(own)).with_columns(
+    ranks = (row_weights(results) if weights is None else weights).to_numpy() >> np.uint64(1)
+    ranks[results.select(idle.arg_true()).to_series().to_numpy()] += np.uint64(2**63)
+    book = beside(results, policies.select(own)).with_columns(
         _row=pl.row_index(),
-        _rank=pl.when(idle).then(hashes + pl.lit(2**63, pl.UInt64)).otherwise(hashes),
-        _listed=pl.lit(names).is_in(listed.implode()) if len(listed) else False,
+        _rank=ranks,
+        _listed=pl.lit(keys(results)).is_in(listed.implode()) if len(listed) else False,
     )
     # Most cases have a policy among the first few thousand ranks, which spares a search of all.
-    limit = pl.lit(2**63 // book.height * min(book.height, 2000), pl.UInt64)
-    few = book[book.select((limit > RANK).arg_true()).to_series()]
+    limit = 2**63 // book.height * min(book.height, 2000)
+    few = book[np.flatnonzero(ranks < np.uint64(limit))]
     figures = [(_shows(name), ()) for name, dtype in results.schema.items() if dtype == pl.Float64]
-    cases = [*figures, *_cases(book, terms)]
+    cases = [*figures, *_cases(book, few, terms)]
     preferred = _lowest(book, few, [case & effect for case, effects in cases for effect in effects])
     rows, bare = [], []
     for case, effects in cases:
@@ -147,20 +131,26 @@ def choose(
     return pl.Series(sorted(set(rows)), dtype=pl.UInt32)
 
 
-def _cases(book: pl.DataFrame, terms: list[str]) -> list[tuple[pl.Expr, tuple[pl.Expr, ...]]]:
-    """Each kind of policy that the sample must hold, with the circumstances that are preferred."""
-    cases: list[tuple[pl.Expr, tuple[pl.Expr, ...]]] = []
-    cases += [(status == STATUS, ()) for status in book["status"].unique()]
+def _cases(book: pl.DataFrame, few: pl.DataFrame, terms: list[str]) -> list[Case]:
+    cases: list[Case] = [(status == STATUS, ()) for status in _values(book, few, "status")]
     held = set(book.columns)
     for name in terms:
         term, default = pl.col(_GRANTED.get(name, name)), TERMS[name].default
         if name in _BY_VALUE:
-            given = [term == value for value in book[name].unique().drop_nulls()]
+            given = [term == value for value in _values(book, few, name)]
         else:
             given = [term.is_not_null() if default is None else term != default]
         effects = [x for x in _EFFECTS.get(name, (IN_FORCE,)) if {*x.meta.root_names()} <= held]
         cases += [(case, tuple(effects)) for case in given]
     return cases
+
+
+def _values(book: pl.DataFrame, few: pl.DataFrame, name: str) -> list[object]:
+    """A column's values. Where the few have only one, a comparison shows if that is all."""
+    values = few[name].unique()
+    if len(values) != 1 or book.select(pl.col(name).ne_missing(values[0]).any()).item():
+        values = book[name].unique()
+    return values.drop_nulls().to_list()
 
 
 def _lowest(book: pl.DataFrame, few: pl.DataFrame, cases: list[pl.Expr]) -> list[int | None]:
@@ -169,8 +159,9 @@ def _lowest(book: pl.DataFrame, few: pl.DataFrame, cases: list[pl.Expr]) -> list
     for rows in (few, book):
         wanted = {str(place): case for place, case in enumerate(cases) if found[place] is None}
         ranks, numbers = rows["_rank"].to_numpy(), rows["_row"].to_numpy()
-        for holds in rows.select(**wanted):
+        # As one query, in which the cases share their tests.
+        for holds in computed(rows.lazy().select(**wanted)):
             if holds.any():
-                places = holds.arg_true().to_numpy()
+                places = np.flatnonzero(holds.fill_null(False) if holds.has_nulls() else holds)
                 found[int(holds.name)] = int(numbers[places[ranks[places].argmin()]])
     return found

@@ -14,38 +14,32 @@ import json
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from schemas.results import OPTIONAL_RESULTS
-from valuation.frames import plain_zero
+from valuation.analyses.keys import cover_key
+from valuation.keys import distinct
 
 _MODULUS = 1 << 64
 _ODD = 0x9E3779B97F4A7C15
 _NULL = 0x7FF8_6E75_6C6C_0001  # the bits of a NaN, which no result holds
-_WEIGHT = "#weight"
 _OPTIONAL = {column.name for column in OPTIONAL_RESULTS}
+# Rows worked on at once: few enough to stay in the processor's cache.
+_BLOCK = 65_536
+
+Words = NDArray[np.uint64]
 
 
-def part_sums(results: pl.DataFrame) -> dict[str, int]:
-    """What one part of `policy_results` adds to the digest."""
-    ids = results["policy_id"].cast(pl.String)
-    if "cover" in results.columns:
-        covers = results["cover"].cast(pl.String).fill_null("")
-        ids, results = ids.zip_with(covers == "", ids + "\x1f" + covers), results.drop("cover")
-    frame = results.with_columns(_weights(ids).alias(_WEIGHT))
-    weight = pl.col(_WEIGHT)
-    others = [name for name in results.columns if name != "policy_id"]
-    texts = [
-        name for name in others if results.schema[name] in (pl.String, pl.Enum, pl.Categorical)
-    ]
-    numbers = [(_fold(_bits(results[name])) * weight).sum() for name in others if name not in texts]
-    query = frame.lazy().select(weight.sum().alias("policy_id"), *numbers)
-    sums = query.collect(engine="streaming").row(0, named=True)
-    for name in texts:
-        groups = frame.group_by(name).agg(weight.sum()).iter_rows()
-        told = ((text, total) for text, total in groups if text or name not in _OPTIONAL)
-        sums[name] = sum(_text_number(text) * total for text, total in told) % _MODULUS
-    return {**sums, "#rows": results.height}
+def part_sums(results: pl.DataFrame, weights: pl.Series | None = None) -> dict[str, int]:
+    """What one part of `policy_results` adds to the digest. `weights` are its `row_weights`."""
+    weight = (row_weights(results) if weights is None else weights).to_numpy()
+    sums = {"policy_id": int(weight.sum()), "#rows": results.height}
+    for column in results.drop("policy_id", "cover", strict=False):
+        is_text = column.dtype in (pl.String, pl.Enum, pl.Categorical)
+        sums[column.name] = (_text_sum if is_text else _number_sum)(column, weight) % _MODULUS
+    return sums
 
 
 def results_digest(parts: Iterable[dict[str, int]]) -> str:
@@ -59,41 +53,62 @@ def results_digest(parts: Iterable[dict[str, int]]) -> str:
     return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
 
 
-def _weights(ids: pl.Series) -> pl.Series:
-    """The id's length plus its 8-byte words, each mixed with its place, all mixed again.
-
-    A word beyond an id's end adds nothing, so the longest id of the part does not matter.
-    """
-    ids = ids.cast(pl.String)
-    total = ids.str.len_bytes().cast(pl.UInt64)
-    longest = total.to_frame().max().item() or 0
-    padded = (ids + "\0" * 7).cast(pl.Binary)
-    for start in range(0, longest, 8):
-        word = padded.bin.slice(start, 8).bin.reinterpret(dtype=pl.UInt64).fill_null(0)
-        total += _stir(word, _ODD * (start + 1))
-    return _stir(_stir(total, _ODD), _ODD) | pl.Series([1], dtype=pl.UInt64)
+def row_weights(rows: pl.DataFrame) -> pl.Series:
+    """Each row's weight, from its policy id and cover."""
+    return id_weights(rows.select(cover_key(rows)).to_series())
 
 
-def _stir(values: pl.Series, factor: int) -> pl.Series:
-    # A step at a time: nested in one expression, each fold would double the work.
-    frame = values.to_frame().select(pl.first() * _number(factor))
-    return frame.select(_fold(pl.first())).to_series()
+def id_weights(ids: pl.Series) -> pl.Series:
+    """The id's length plus its 8-byte words, each mixed with its place, all mixed again."""
+    blocks = (block.to_series() for block in ids.cast(pl.String).to_frame().iter_slices(_BLOCK))
+    return pl.Series(np.concatenate([np.empty(0, np.uint64), *map(_weights, blocks)]))
 
 
-def _bits(column: pl.Series) -> pl.Expr:
-    value = pl.col(column.name)
-    value = plain_zero(value.cast(pl.Float64)) if column.dtype.is_float() else value.cast(pl.Int64)
-    value = value.reinterpret(dtype=pl.UInt64).alias(column.name)
-    return value.fill_null(_number(_NULL)) if column.has_nulls() else value
+def _weights(ids: pl.Series) -> Words:
+    lengths = ids.str.len_bytes().to_numpy().astype(np.int64)
+    text = ids.str.join("").cast(pl.Binary).item() + bytes(8)
+    words = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))
+    first_bytes = np.array([256**n - 1 for n in range(9)], dtype=np.uint64)
+    starts, total = np.cumsum(lengths) - lengths, lengths.astype(np.uint64)
+    for done in range(0, int(lengths.max()), 8):
+        rows = slice(None) if lengths.min() > done else np.flatnonzero(lengths > done)
+        word = words[starts[rows] + done] & first_bytes.take(lengths[rows] - done, mode="clip")
+        total[rows] += _stirred(word, _ODD * (done + 1))
+    return _stirred(_stirred(total, _ODD), _ODD) | np.uint64(1)
 
 
-def _fold(value: pl.Expr) -> pl.Expr:
+def _stirred(values: Words, factor: int) -> Words:
+    return _folded(values * np.uint64(factor % _MODULUS))
+
+
+def _folded(values: Words) -> Words:
     """Copy the high half into the low one: a product modulo 2^64 would lose signs and exponents."""
-    return value ^ (value // _number(1 << 32))
+    folded = values >> np.uint64(32)
+    folded ^= values
+    return folded
 
 
-def _number(value: int) -> pl.Expr:
-    return pl.lit(value % _MODULUS, pl.UInt64)
+def _number_sum(column: pl.Series, weight: Words) -> int:
+    is_real, total = column.dtype.is_float(), 0
+    column = column.cast(pl.Float64 if is_real else pl.Int64)
+    if column.has_nulls():
+        total = int(weight[column.is_null().to_numpy()].sum()) * (_NULL ^ _NULL >> 32)
+        column = column.fill_null(0)
+    values = column.to_numpy()
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
+        if block[0] or block.view(np.uint64).any():  # many a column is 0 throughout
+            bits = (block + 0.0 if is_real else block).view(np.uint64)  # -0 counts as 0
+            total += int(_folded(bits) @ weight[start : start + _BLOCK])
+    return total
+
+
+def _text_sum(column: pl.Series, weight: Words) -> int:
+    number, texts = distinct(column.to_frame())
+    totals = np.zeros(texts.height, np.uint64)
+    np.add.at(totals, number.to_numpy(), weight)
+    pairs = zip(texts.to_series(), totals.tolist(), strict=True)
+    return sum(_text_number(x) * total for x, total in pairs if x or column.name not in _OPTIONAL)
 
 
 def _text_number(text: str | None) -> int:

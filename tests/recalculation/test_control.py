@@ -8,7 +8,6 @@ import pytest
 
 from pipelines.recalculation.compare import Views, compare
 from pipelines.recalculation.control import book_sample, sample_of, set_aside
-from pipelines.recalculation.sample import id_hashes
 from schemas.results import CAUSE_RESULTS, POLICY_RESULTS, PREMIUM_DIFFERENCES
 from schemas.terms import TERMS
 from tests.engine.books import YEAR, accepted, assume
@@ -63,24 +62,10 @@ def test_a_missing_row_is_noticed(book, view):
     assert compare(spoiled, ASSUMPTIONS, YEAR, EXPENSES).differ == 1
 
 
-def test_the_hash_follows_from_the_bytes_of_the_id_alone():
-    def by_hand(text):
-        data, value = text.encode(), len(text.encode())
-        for start in range(0, len(data), 8):
-            value ^= int.from_bytes(data[start : start + 8], "little")
-            value = value * 0xBF58476D1CE4E5B9 % 2**64
-            value = (value ^ value >> 31) * 0x94D049BB133111EB % 2**64
-        return value >> 1
-
-    ids = ["7", "007", "12345678", "123456789", "Müller-Lüdenscheidt/2025/0001"]
-    for some in (ids, ids[3:]):
-        assert id_hashes(pl.Series(some)).to_list() == [by_hand(text) for text in some]
-
-
 def test_the_sample_is_the_same_on_any_partitioning(book, tmp_path):
     ids = book.results["policy_id"].shuffle(seed=1)
     for part, (start, length) in enumerate([(0, 1), (1, 100), (101, 1000)]):
-        set_aside(tmp_path, part, rows_of(book, ids.slice(start, length)), 20)
+        set_aside(tmp_path, part, sample_of(rows_of(book, ids.slice(start, length)), 20))
     whole = sample_of(book, 20).results["policy_id"]
     assert sorted(book_sample(tmp_path, range(3), 20).results["policy_id"]) == sorted(whole)
     assert len(whole) < len(ids) * 0.7
