@@ -68,9 +68,9 @@ def negative(value: pl.Expr) -> pl.Expr:
     return ZERO if value is ZERO else -value
 
 
-def plain_zero(value: pl.Expr) -> pl.Expr:
+def plain_zero(value: pl.Expr, *only_where: pl.Expr) -> pl.Expr:
     """The value with 0 for −0. Adding 0.0 would do it, but polars skips that."""
-    return pl.when(value == 0).then(0.0).otherwise(value)
+    return pl.when(value.ne_missing(0), *only_where).then(value).otherwise(0.0)
 
 
 def product(factors: Iterable[pl.Expr]) -> pl.Expr:

@@ -1,10 +1,12 @@
 """The job: which steps, in which order. `--direct` and the flows differ only in their runner."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from fnmatch import fnmatch
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,7 +23,7 @@ from pipelines.job.stored import TableError
 from pipelines.store.files import sha256_of
 from pipelines.store.runs import Run, list_runs
 from pipelines.store.signoffs import read_signoffs
-from pipelines.store.software import commit, keep_software
+from pipelines.store.software import commit, keep_software, software_files
 from pipelines.store.staging import stage
 from schemas.errors import InputError
 from schemas.manifest import FigureWarning, Manifest
@@ -46,7 +48,9 @@ def run_job(request: Request, runner: Runner, force: bool = False) -> Published:
         damaged = damaged_files(same[-1]) if same else []
         if same and not damaged:
             return Published(same[-1], True, runner.timings)
-        manifest, book = value_book(job, runner)
+        with ThreadPoolExecutor(1) as aside:
+            aside.submit(_get_ready_to_publish)
+            manifest, book = value_book(job, runner)
         warnings = [*manifest.warnings, *_unsigned_opening(request)]
         if damaged:
             file = damaged[0].relative_to(request.store).as_posix()
@@ -123,6 +127,13 @@ def staged_aside(request: Request, runner: Runner) -> Iterator[Job]:
         staged(request, runner, Path(place)) as job,
     ):
         yield job
+
+
+def _get_ready_to_publish() -> None:
+    """Work for one core, done while polars leaves it gaps. What fails here fails again in turn."""
+    software_files()
+    for module in ("pipelines.reports.write", "pipelines.store.catalogue"):
+        import_module(module)
 
 
 def _load(job: Job, runner: Runner) -> tuple[steps.Tables, Book]:

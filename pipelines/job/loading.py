@@ -170,10 +170,9 @@ def load_batch(
         from pipelines.projection.steps import require_experience
 
         require_experience(job.work(), policies)
-    if history and faults.height:
-        faults = history.placed(faults, batch.rows)
-    draft = history is not None and history.rewrites
-    return write_policies(job, index, policies, faults, draft), checked.warnings
+    if history:
+        policies, faults = history.standing_alone(index, policies, faults, batch.rows)
+    return write_policies(job, index, policies, faults), checked.warnings
 
 
 def _not_yet_told(faults: pl.DataFrame, unread: pl.DataFrame) -> pl.DataFrame:

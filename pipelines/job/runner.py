@@ -1,5 +1,6 @@
 """Running steps. This runner calls them directly; the flows have one that makes them tasks."""
 
+import operator
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -63,7 +64,11 @@ class Runner:
 
     def execute(self, name: str, works: Sequence[Callable[[], T]], here: bool) -> Iterable[T]:
         """The result of each piece of work, in order."""
-        return [works[0]()] if len(works) == 1 else overlapped(works)
+        if len(works) == 1:
+            yield works[0]()
+            return
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            yield from pool.map(operator.call, works)
 
     def _timed(self, name: str, works: Sequence[Callable[[], T]], here: bool) -> list[T]:
         start = time.perf_counter()

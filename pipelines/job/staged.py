@@ -9,7 +9,7 @@ import polars as pl
 from pipelines.job.context import Job
 from pipelines.job.errors import JobError
 from pipelines.store.files import sha256_of
-from pipelines.store.parts import part_path, read_as_written, read_part, scan_parts, write_part
+from pipelines.store.parts import part_path, read_as_written, read_part, scan_as_written, write_part
 from schemas.terms import FAULT
 from valuation.engine.expenses import active_counts
 
@@ -29,19 +29,12 @@ class Part:
     active: dict[str, int]
 
 
-def write_policies(
-    job: Job, index: int, policies: pl.DataFrame, faults: pl.DataFrame, draft: bool = False
-) -> Part:
-    """Writes a part of each view, or writes it again. A `draft` must be written again."""
+def write_policies(job: Job, index: int, policies: pl.DataFrame, faults: pl.DataFrame) -> Part:
+    """Writes a part of each view, or writes it again."""
     rejected = 0
     if faults.height:
         write_part(job.folder, "rejects", index, faults.sort(ROW, maintain_order=True))
         rejected = faults.n_unique(ROW)
-    if draft:
-        with _draft(job, index).open("wb") as file:
-            policies.write_ipc(file)
-        return Part(index, policies.height, rejected, 0, 0.0, "", {})
-    _draft(job, index).unlink(missing_ok=True)
     sha256 = write_part(job.folder, "policies", index, policies).sha256
     if policies.is_empty():
         return Part(index, 0, rejected, 0, 0.0, sha256, {})
@@ -59,15 +52,10 @@ def write_policies(
 
 def read_policies(job: Job, index: int, columns: Collection[str] | None = None) -> pl.DataFrame:
     """A part as it was last written; of `columns`, those that it has."""
-    if (draft := _draft(job, index)).exists():
-        with draft.open("rb") as file:
-            names = [x for x in pl.read_ipc_schema(file) if columns is None or x in columns]
-        with draft.open("rb") as file:
-            return pl.read_ipc(file, columns=names)
     path = part_path(job.folder, "policies", index)
     if columns is None:
         return read_as_written(path)
-    return scan_parts([path]).select(pl.selectors.by_name(*columns, require_all=False)).collect()
+    return scan_as_written(path).select(pl.selectors.by_name(*columns, require_all=False)).collect()
 
 
 def intact_part(job: Job, part: Part) -> Path:
@@ -80,10 +68,6 @@ def intact_part(job: Job, part: Part) -> Path:
 
 def intact_policies(job: Job, part: Part) -> pl.DataFrame:
     return read_as_written(intact_part(job, part))
-
-
-def _draft(job: Job, index: int) -> Path:
-    return job.staging.scratch / f"draft-{index}.arrow"
 
 
 def read_rejects(job: Job, index: int) -> pl.DataFrame:

@@ -29,6 +29,7 @@ from pipelines.store.parts import write_part
 from pipelines.store.provenance import code_sha256, fingerprint, package_versions
 from pipelines.store.runs import Run
 from pipelines.store.staging import Staging
+from pipelines.store.sums import keep_sums, kept_sums, sums_of
 from schemas.balance import has_terms
 from schemas.manifest import Control, FigureWarning, Input, Manifest, at_stake
 from valuation.analyses.sums import total
@@ -103,7 +104,8 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     policies, work = intact_policies(job, part), job.work()
     own = _valued(job, part.index, policies, shared)
     results, causes, valued = own.results, own.causes, own.alone
-    totals = controls.column_totals(results)
+    sums = sums_of(results)
+    totals = controls.column_totals(sums)
     several = job.assumptions().bases_with_decrements()
     outcomes = controls.control_partition(policies, results, causes, totals, several)
     outcomes |= {
@@ -121,6 +123,7 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     write_part(job.folder, "policy_results", part.index, results)
     write_part(job.folder, "cause_results", part.index, causes)
     write_part(job.folder, "premium_differences", part.index, valued.premium_differences)
+    keep_sums(job.staging.scratch, part.index, sums)
     statements.tally(work, part.index, policies, results, valued.opening_unearned)
     analyses.analyse_partition(work, part.index, own.at_close, results, causes)
     if job.run.best_estimate and not job.run.reinsurance:
@@ -260,7 +263,7 @@ def write_reports(job: Job, manifest: Manifest) -> None:
     """Writes report.html and report.xlsx into the staged run."""
     from pipelines.reports import write
 
-    write.write_reports(job.staging.preview(manifest))
+    write.write_reports(job.staging.preview(manifest), sums=kept_sums(job.staging.scratch))
 
 
 def publish(job: Job, manifest: Manifest, reuse: bool) -> Run:

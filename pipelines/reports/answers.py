@@ -2,11 +2,13 @@
 
 Most queries only add up policy_results by a few keys. So the results are added up once, by all
 those keys, into a small table that then stands in for the view: the SQL that the reader sees is the
-SQL that ran, and it gives the same figures over the real view.
+SQL that ran, and it gives the same figures over the real view. The job has made those sums
+already, part by part.
 """
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import duckdb
 
@@ -14,15 +16,16 @@ from pipelines.reports.queries.accounts import NET_TWINS, is_net
 from pipelines.reports.tables import Query, Table, fetch
 from pipelines.store.descriptions import STORED, VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
-from pipelines.store.views import connect
+from pipelines.store.sums import KEYS
+from pipelines.store.views import as_view, connect
 from schemas.manifest import Manifest
 from schemas.results import SHOWN_RESULTS
 
-_KEYS = ("product", "basis", "status", "new_business")
+_ALL_RESULTS = "FROM memory.main.policy_results"
 _BY_CAUSE = ("risk_premium", "risk_cost", "gain_risk")
 
 
-def answer(run: Run, queries: Sequence[Query]) -> dict[str, Table]:
+def answer(run: Run, queries: Sequence[Query], sums: Sequence[Path] = ()) -> dict[str, Table]:
     """The tables by their SQL. A query that needs a view without rows is not run."""
     filled = {output.view for output in run.manifest.outputs if output.rows}
     empty = set(STORED) - filled - {"policy_results", "cause_results"}
@@ -30,11 +33,14 @@ def answer(run: Run, queries: Sequence[Query]) -> dict[str, Table]:
     views = {view for query in queries for view in _views(query)}
     if "cause_results" not in filled:
         views.discard("cause_results")
+    if sums and not any(query.by_policy for query in queries):
+        views.discard("policy_results")
     with connect(run, views=sorted(views)) as connection:
         try:
             tables = [fetch(connection, q, _row_by_row(q)) for q in queries if q.by_policy]
             summed = [query for query in queries if not query.by_policy]
-            _add_up_results(connection, summed, run.manifest)
+            source = as_view(connection, "policy_results", run, sums) if sums else _ALL_RESULTS
+            _add_up_results(connection, summed, run.manifest, source)
             _add_up_causes(connection, several="cause_results" in filled)
             tables += [fetch(connection, query, query.text) for query in summed]
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
@@ -55,7 +61,7 @@ def _row_by_row(query: Query) -> str:
 
 
 def _add_up_results(
-    connection: duckdb.DuckDBPyConnection, queries: Sequence[Query], manifest: Manifest
+    connection: duckdb.DuckDBPyConnection, queries: Sequence[Query], manifest: Manifest, source: str
 ) -> None:
     sql = " ".join(query.sql for query in queries if "policy_results" in _views(query))
     used = {*re.findall(r"\w+", sql), *_BY_CAUSE}
@@ -64,8 +70,8 @@ def _add_up_results(
     twins = NET_TWINS if is_net(manifest) else {}
     sums = ", ".join(f"sum(r.{twins.get(name, name)}) AS {name}" for name in names)
     connection.execute(
-        f"CREATE TEMP TABLE policy_results AS SELECT {', '.join(_KEYS)}, {sums} "
-        "FROM memory.main.policy_results r GROUP BY ALL"
+        f"CREATE TEMP TABLE policy_results AS SELECT {', '.join(KEYS)}, {sums} "
+        f"FROM ({source}) r GROUP BY ALL"
     )
 
 

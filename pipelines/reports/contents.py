@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from pipelines.reports.answers import answer
 from pipelines.reports.queries import (
@@ -108,11 +109,11 @@ def _outline(manifest: Manifest, covers: Covers) -> dict[str, list[Query | Table
     return {name: [item for item in items if item not in spare] for name, items in outline.items()}
 
 
-def gather(run: Run) -> Contents:
+def gather(run: Run, sums: Sequence[Path] = ()) -> Contents:
     """Ask the run all that its reports show."""
     outline = _outline(run.manifest, _covers(run))
     queries = [item for items in outline.values() for item in items if isinstance(item, Query)]
-    answers = answer(run, queries)
+    answers = answer(run, queries, sums)
     sections = {}
     for title, items in outline.items():
         found = [answers.get(item.sql) if isinstance(item, Query) else item for item in items]

@@ -1,5 +1,6 @@
 """Writing a run's two reports."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from pipelines.reports.contents import gather
@@ -10,12 +11,13 @@ from pipelines.store.files import replacing
 from pipelines.store.runs import Run
 
 
-def write_reports(run: Run, folder: Path | None = None) -> list[Path]:
+def write_reports(run: Run, folder: Path | None = None, sums: Sequence[Path] = ()) -> list[Path]:
     """Write report.html and report.xlsx into `folder`, or else into the run's own.
 
-    The job passes `Staging.preview(manifest)`. An unknown `report.group_by` is an InputError.
+    The job passes `Staging.preview(manifest)`, and the `sums` of its results. An unknown
+    `report.group_by` is an InputError.
     """
-    contents = gather(run)
+    contents = gather(run, sums)
     summary = summarise(contents)
     files = {
         (folder or run.folder) / "report.html": render_page(contents, summary).encode(),

@@ -3,13 +3,14 @@
 import hashlib
 import os
 import stat
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pipelines.store.files import start_sync
 from schemas.errors import InputError, PassingError
 from schemas.manifest import Input
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 22
 
 
 class InputChangedError(PassingError):
@@ -41,11 +42,12 @@ def _copy(source: Path, target: Path, name: str) -> tuple[str, int]:
     except OSError as error:
         raise InputError(f"{name}: cannot read {source}: {error.strerror}") from None
     digest, size = hashlib.sha256(), 0
-    with reader, target.open("wb") as writer:
+    with reader, target.open("wb") as writer, ThreadPoolExecutor(1) as aside:
         # One byte more than there should be shows growth, without following it for ever.
         while chunk := reader.read(min(_CHUNK, before[0] + 1 - size)):
-            digest.update(chunk)
+            hashed = aside.submit(digest.update, chunk)
             size += writer.write(chunk)
+            hashed.result()
     if size != before[0] or not source.exists() or _state(source) != before:
         raise InputChangedError(
             f"{name} changed while it was being read; run again once it has been written in full"

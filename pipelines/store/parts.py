@@ -30,8 +30,7 @@ def write_part(folder: Path, view: str, index: int, frame: pl.DataFrame) -> Outp
     path.parent.mkdir(exist_ok=True)
     _receipt(path).unlink(missing_ok=True)
     with replacing(path) as temporary:
-        # Of the policies' many texts, the least and greatest cost a third of the writing.
-        _write_parquet(frame, temporary, statistics=view != "policies")
+        _write_parquet(frame, temporary)
         start_sync(temporary)
         output = _describe(temporary, f"{view}/{path.name}", frame.height)
     with replacing(_receipt(path)) as temporary:
@@ -74,10 +73,10 @@ def staged_outputs(folder: Path) -> list[Output]:
     return [outputs[p] for p in sorted(outputs, key=lambda p: (p.parent, len(p.name), p.name))]
 
 
-def _write_parquet(frame: pl.DataFrame, path: Path, statistics: bool) -> None:
+def _write_parquet(frame: pl.DataFrame, path: Path) -> None:
     try:
         with path.open("wb") as file:
-            frame.write_parquet(file, compression="lz4", statistics=statistics)
+            frame.write_parquet(file, compression="lz4")
     except pl.exceptions.ComputeError as error:
         if not re.search("IO error|transport error", str(error)):
             raise

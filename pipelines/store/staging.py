@@ -24,7 +24,6 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from pipelines.store.access import Access, require_local
-from pipelines.store.catalogue import write_catalogue
 from pipelines.store.files import sha256_of, store_lock, sync, sync_tree
 from pipelines.store.inputs import archive_input
 from pipelines.store.parts import staged_outputs
@@ -88,6 +87,9 @@ class Staging:
         With `reuse`, a published run of the same fingerprint is returned instead, even one that
         another process has published in the meantime.
         """
+        # Only now, so that a run starts without loading DuckDB.
+        from pipelines.store.catalogue import write_catalogue
+
         for name in (MANIFEST, MANIFEST_HASH):  # of an attempt that failed
             (self.folder / name).unlink(missing_ok=True)
         run = self.preview(manifest)

@@ -135,7 +135,14 @@ def _query(connection: duckdb.DuckDBPyConnection, name: str, run: Run, runs: Seq
 
 
 def _stored(connection: duckdb.DuckDBPyConnection, name: str, run: Run) -> str:
-    parts, columns = run.parts(name), VIEWS[name].of_edition(edition_of(run))
+    return as_view(connection, name, run, run.parts(name))
+
+
+def as_view(
+    connection: duckdb.DuckDBPyConnection, name: str, run: Run, parts: Sequence[Path]
+) -> str:
+    """The query that shows these files with the columns of a stored view."""
+    columns = VIEWS[name].of_edition(edition_of(run))
     if not parts:
         return _values(columns, [])
     return _select(connection, columns, _read(parts), literal(run.manifest.currency))
@@ -214,7 +221,7 @@ def _union(queries: list[str]) -> str:
     return f"({_union(queries[:half])} UNION ALL BY NAME {_union(queries[half:])})"
 
 
-def _read(parts: list[Path]) -> str:
+def _read(parts: Sequence[Path]) -> str:
     # DuckDB takes *, ? and [ in a path for a pattern, and a folder such as a=b for a column.
     paths = ", ".join(literal(glob.escape(path.as_posix())) for path in parts)
     return f"read_parquet([{paths}], hive_partitioning = false, union_by_name = true)"

@@ -17,7 +17,7 @@ AHEAD = 'run_off = true\nrisk.exact = false\nsensitivities.none = {}\nprevious_r
 
 def unreported(make):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pipelines.reports.write.write_reports", lambda run: None)
+        patch.setattr("pipelines.reports.write.write_reports", lambda run, sums: None)
         return make()
 
 

@@ -7,8 +7,8 @@ import polars as pl
 
 from valuation.keys import distinct
 
-# Rows that are added one after another. Their sums are then added in pairs, which rounds less.
-_RUN = 1024
+# A group's rows are dealt out to up to so many running sums, which is faster and rounds less.
+_LANES = 64
 
 
 def sum_by(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
@@ -18,18 +18,17 @@ def sum_by(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """
     number, groups = distinct(frame.select(keys))
     group, size = number.to_numpy().astype(np.intp), groups.height
-    runs = max(1, frame.height // max(_RUN, 8 * size))
-    places = group * runs
-    for run, rows in enumerate(np.array_split(places, runs)):
-        rows += run
+    lanes = max(1, min(_LANES, frame.height // (16 * size + 1)))
+    places = group * lanes + np.resize(np.arange(lanes), frame.height)
 
     def summed(column: pl.Series) -> pl.Series:
-        values = column.fill_null(0).to_numpy()
+        values = (column.fill_null(0) if column.has_nulls() else column).to_numpy()
+        sums = np.zeros(size, np.float64 if column.dtype.is_float() else np.int64)
         if not column.dtype.is_float():
-            np.add.at(wholes := np.zeros(size, np.int64), group, values.astype(np.int64, copy=False))
-            return pl.Series(column.name, wholes)
-        sums = np.bincount(places, values, size * runs).reshape(size, runs).sum(axis=1)
-        return pl.Series(column.name, sums, pl.Float64)
+            np.add.at(sums, group, values.astype(np.int64, copy=False))
+        elif values[:100].any() or values.any():
+            sums = np.bincount(places, values, size * lanes).reshape(size, lanes).sum(axis=1)
+        return pl.Series(column.name, sums)
 
     return groups.hstack([*map(summed, frame.drop(keys))]).sort(keys)
 

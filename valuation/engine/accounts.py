@@ -9,7 +9,7 @@ from valuation import formulas
 from valuation.assumptions import Assumptions
 from valuation.engine.premiums import GROSS_LEVEL, PAYING, SIZE, UNIT
 from valuation.engine.reserve_year import ReserveYear
-from valuation.frames import ONE, Columns, less, negative, only, times, total
+from valuation.frames import ONE, Columns, beside, less, negative, only, times, total
 from valuation.keys import per_distinct
 from valuation.model.dates import (
     Time,
@@ -78,7 +78,7 @@ def rate_in(rate: str, year: str) -> Columns:
 
 def interest_rates(
     phases: pl.DataFrame, years: Mapping[str, pl.Series], assumptions: Assumptions
-) -> list[pl.Series]:
+) -> pl.DataFrame:
     """The columns of `rate_in`, for the technical, the reserving and the earned rate."""
 
     def rates(name: str, reserving: str | None, *counts: int) -> Iterator[float]:
@@ -105,9 +105,9 @@ def interest_rates(
             )
             schema = {".".join(part): pl.Float64 for part in parts}
             found = per_distinct(keys, lambda *key: list(rates(*key)), schema)
-        for (rate, part), column in zip(parts, found, strict=True):
-            columns.append(column.alias(f"{rate_in(rate, year).prefix}.{part}"))
-    return columns
+        names = {f"{rate}.{part}": f"{rate_in(rate, year).prefix}.{part}" for rate, part in parts}
+        columns.append(found.rename(names))
+    return beside(*columns)
 
 
 def interest(year: ReserveYear, rate: Columns) -> pl.Expr:

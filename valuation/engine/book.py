@@ -27,9 +27,9 @@ from valuation.engine.pricing import Priced, price, refuse_unpriced
 from valuation.engine.solver import TOLERANCE
 from valuation.frames import (
     ZERO,
+    beside,
     given,
     in_order,
-    only,
     plain_zero,
     terms_only,
     uses,
@@ -203,16 +203,15 @@ def _valued(
     touched = years_touched(rows)
     more = asked.columns if asked else ()
     years = {x: Wanted(k, [*results.columns_read(x, causes), *more]) for x, k in touched.items()}
-    rows = rows.hstack(interest_rates(rows, touched, assumptions))
+    rows = beside(rows, interest_rates(rows, touched, assumptions))
     borne = per_distinct(rows.select("product"), lambda x: [expenses.get(x, 0.0)], _EXPENSES)
-    priced = price(rows.hstack(borne), years, assumptions, checked=True)
+    priced = price(beside(rows, borne), years, assumptions, checked=True)
     frame, booked = results.with_accounts(priced)
     flows = results.net_flows(priced, causes) | results.booked_flows(priced, booked)
     for cause in causes:
         flows |= {f"{name}.{cause}": x for name, x in results.cause_flows(priced, cause).items()}
     figures = flows | results.closing_values(priced)
-    if not rows["_active"].all():
-        figures = {name: only(ACTIVE, value) for name, value in figures.items()}
+    of_period = set() if rows["_active"].all() else set(figures)
     figures |= at_issue(priced.year("issue"))
     if uses(policies, "count"):
         figures = {name: COUNT * value for name, value in figures.items()}
@@ -221,14 +220,18 @@ def _valued(
         figures, flows = figures | readings, flows | readings
     office = uses(policies, "office_premium")
     frame = frame.select(
-        *("row", "basis", "count", "_priced", "_paid_up"),
+        *("row", "basis", "count", "_priced", "_paid_up", "_active"),
         **_descriptions(priced, period),
         **figures,
         tariff_premium=charged(results.current_premium(priced)) if office else ZERO,
         premium_split=pl.max_horizontal(pl.col("^(booked_)?issue.split_residual$")),
         reserve_at_issue=results.issue_residual(priced),
     )
-    plain = {name: plain_zero(pl.col(name)) for name, x in figures.items() if x is not ZERO}
+    plain = {
+        name: plain_zero(pl.col(name), *[ACTIVE] * (name in of_period))
+        for name, figure in figures.items()
+        if figure is not ZERO
+    }
     found = frame.with_columns(**plain).collect()
     refuse_unpriced(rows, found["_priced"])
     return _over_phases(found, rows["_policy"], list(flows), policies.height)

@@ -1,9 +1,13 @@
 """A cover's terms over time: its row holds the latest, and `earlier_terms` those before."""
 
+from collections.abc import Iterable
+from itertools import groupby
+
 import polars as pl
 
 from schemas.terms import ALTERABLE, TERMS
 from valuation.frames import coded_type, given
+from valuation.keys import distinct
 
 ALTERED_ON = pl.col("altered_on")
 
@@ -18,8 +22,19 @@ def as_earlier_terms(rows: pl.DataFrame) -> pl.Series:
         text = value.struct.json_encode().str.slice(1).str.strip_suffix("}")
         return pl.when(given(name)).then(text)
 
-    entries = pl.concat_str(map(entry, names), separator=",", ignore_nulls=True)
-    return rows.select(earlier_terms="{" + entries + "}").to_series()
+    def entries(some: Iterable[str]) -> pl.Expr:
+        number, kinds = distinct(rows.select(some := list(some)))
+        texts = kinds.select(_joined(map(entry, some))).to_series()
+        return pl.lit(texts.replace("", None)[number])
+
+    # Terms other than amounts come in few combinations, each of which is written once.
+    runs = groupby(names, lambda name: TERMS[name].is_amount or TERMS[name].type == "date")
+    text = _joined([entries(run) for _, run in runs])
+    return rows.select(earlier_terms="{" + text + "}").to_series()
+
+
+def _joined(texts: Iterable[pl.Expr]) -> pl.Expr:
+    return pl.concat_str(texts, separator=",", ignore_nulls=True)
 
 
 def versions_of(policies: pl.DataFrame) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import polars as pl
 from schemas.states import DEAD
 from schemas.terms import MAX_LIVES, of_life
 from valuation.assumptions import Assumptions, Period
-from valuation.frames import Columns, uses
+from valuation.frames import Columns, beside, uses
 from valuation.keys import per_distinct
 from valuation.model.alterations import ALTERED_ON, terms_on
 from valuation.model.dates import (
@@ -90,7 +90,7 @@ def with_exits(
     keys = policies.select("basis", "exit_cause", "benefit_by_cause")
     found = {"_insured": pl.Boolean, "_by_value": pl.Boolean, "_exit_to": pl.Categorical}
     causes = per_distinct(keys, cause, found)
-    frame = policies.hstack(causes).with_columns(_opening=opening, _closing=closing)
+    frame = beside(policies, causes).with_columns(_opening=opening, _closing=closing)
     frame = frame.with_columns(_exit=_NO_DATE, _guaranteed_on=_NO_DATE)
     # Few policies have an exit, and dates are slow.
     if len(rows := policies["exit_date"].is_not_null().arg_true()):

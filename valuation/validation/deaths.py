@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.errors import InputError
 from schemas.terms import MAX_LIVES
-from valuation.frames import total, uses
+from valuation.frames import beside, total, uses
 from valuation.keys import per_distinct
 from valuation.model.states import STATE_TERMS, States, living_states, number_of_lives
 from valuation.validation.findings import Findings, Rule
@@ -28,7 +28,7 @@ def with_states(frame: pl.DataFrame, found: Findings) -> pl.DataFrame:
     frame = frame.with_columns(_lives=number_of_lives())
     schema = {"_states": pl.Int8, "_premiums_stop": pl.Boolean}
     schema |= dict.fromkeys(("_column", "_why"), pl.Categorical)
-    frame = frame.hstack(per_distinct(frame.select("_lives", *STATE_TERMS), states, schema))
+    frame = beside(frame, per_distinct(frame.select("_lives", *STATE_TERMS), states, schema))
     found.check(frame, (Rule(x, pl.col("_column") == x, pl.col("_why")) for x in STATE_TERMS))
     return frame
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from schemas.terms import MAX_YEARS, of_life
 from valuation.assumptions import Assumptions, Period
-from valuation.frames import uses
+from valuation.frames import beside, uses
 from valuation.keys import per_distinct
 from valuation.model.dates import months_between
 from valuation.model.rates import (
@@ -25,6 +25,7 @@ from valuation.validation.findings import Findings, Rule
 from valuation.validation.lives import lives_used
 
 TERM = pl.col("term")
+_UNCOVERED = pl.col("_covered").is_not_null() & (pl.col("_covered") < TERM).fill_null(True)
 _READ = (
     *("_row", "_lives", "file", "line", "policy_id", "basis", "reserve_basis", "term", "deferment"),
     *(
@@ -64,8 +65,11 @@ def check_rates(
             if rows.is_empty():
                 continue
             keys = insured_of(rows, basis, life)
-            rows = rows.hstack(per_distinct(keys, partial(_reach, assumptions, life), _REACH))
+            rows = beside(rows, per_distinct(keys, partial(_reach, assumptions, life), _REACH))
             findings.check(rows, _rules(rows, life, period, basis))
+            # Months are slow to count, and days rule out nearly everybody.
+            days = pl.lit(period.closing).cast(pl.Int32) - pl.col("issue_date").cast(pl.Int32)
+            findings.check(rows, [_outlives(life, period)], days + 1 >= 365 * pl.col("_years"))
         _check_causes(frame, basis, assumptions, findings)
 
 
@@ -95,7 +99,6 @@ def _reach(assumptions: Assumptions, life: int, *key: Any) -> tuple[int | str | 
 
 def _rules(rows: pl.DataFrame, life: int, period: Period, basis: str) -> Iterator[Rule]:
     age, years, end = of_life("entry_age", life), pl.col("_years"), pl.col("_end")
-    uncovered = pl.col("_covered").is_not_null() & (pl.col("_covered") < TERM).fill_null(True)
     # A reserve looks ahead, so its basis needs no rate for the years gone by.
     year = months_between(pl.col("issue_date"), pl.lit(period.opening)).clip(0) // 12
     if basis == "basis":
@@ -108,24 +111,29 @@ def _rules(rows: pl.DataFrame, life: int, period: Period, basis: str) -> Iterato
         early = (pl.col("_first") > year) & ~gone.fill_null(False)
         needs = "the reserve needs rates from age {}, but {}"
         yield Rule(age, early, pl.format(needs, pl.col(age) + year, "_start"))
-    yield Rule(age, uncovered, pl.col("_gap"))
+    yield Rule(age, _UNCOVERED, pl.col("_gap"))
     closed = pl.col("_closed").is_not_null()
     reason = pl.format("the contract runs to age {}, past {}", pl.col(age) + TERM, end)
     yield Rule("term", closed & (years < TERM), reason)
     reaches = closed & (years <= TERM).fill_null(True)
     yield Rule(age, reaches, pl.col("_closed"), warning=True)
-    known_alive = pl.min_horizontal(pl.lit(period.closing), "exit_date", f"death_date_{life}")
-    lived = months_between(pl.col("issue_date"), known_alive) // 12
-    outlives = ~uncovered & (lived >= years) & (years < TERM).fill_null(True)
-    yield Rule(age, outlives, pl.format("in force at age {}, beyond {}", pl.col(age) + lived, end))
     single = pl.col("_lives") == 1
-    never = single & ~uncovered & (pl.col("deferment") >= years)
+    never = single & ~_UNCOVERED & (pl.col("deferment") >= years)
     yield Rule("deferment", never, pl.format("the benefits would begin after {}", end))
     if uses(rows, "benefit_step"):
         last = pl.coalesce(TERM, years) - pl.col("deferment") - 1
         amount = pl.col("sum_assured") + last * pl.col("benefit_step")
         # A step of −sum/n, rounded to cents, may overshoot 0 by that rounding.
         yield Rule("benefit_step", amount < -0.005 * last, "the benefit would fall below 0")
+
+
+def _outlives(life: int, period: Period) -> Rule:
+    age, years = of_life("entry_age", life), pl.col("_years")
+    known_alive = pl.min_horizontal(pl.lit(period.closing), "exit_date", f"death_date_{life}")
+    lived = months_between(pl.col("issue_date"), known_alive) // 12
+    outlives = ~_UNCOVERED & (lived >= years) & (years < TERM).fill_null(True)
+    reason = pl.format("in force at age {}, beyond {}", pl.col(age) + lived, "_end")
+    return Rule(age, outlives, reason)
 
 
 def _check_causes(

@@ -9,8 +9,8 @@ from schemas.errors import suggestion
 from schemas.product import code, expected, term_value
 from schemas.terms import TERMS, Term
 from valuation.assumptions import Assumptions
-from valuation.frames import coded_type
-from valuation.keys import per_distinct
+from valuation.frames import beside, coded_type
+from valuation.keys import distinct, per_distinct, spread
 from valuation.validation.findings import Findings, Rule
 from valuation.validation.histories import IN_MONTHS
 
@@ -42,9 +42,12 @@ def recoded(
         except ValueError as error:
             return None, str(error)
 
+    number, keys = distinct(frame.select(column, *given))
+    outcomes = [outcome(*key) for key in keys.rows()]
+    if frame.schema[column] == pl.Categorical and outcomes == [(x, None) for x in keys[column]]:
+        return frame
     schema = {"_value": pl.Categorical, "_reason": pl.Categorical}
-    found = per_distinct(frame.select(column, *given), outcome, schema)
-    reason = pl.col("_reason")
+    found, reason = spread(pl.DataFrame(outcomes, schema, orient="row"), number), pl.col("_reason")
     if found.select(reason.count()).item():
         findings.check(frame.hstack(found), [Rule(column, reason.is_not_null(), reason)])
     return frame.with_columns(found["_value"].alias(column))
@@ -108,7 +111,7 @@ def _with_products(rows: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame
     if names:
         inherited = per_distinct(
             rows.select("product"),
-            lambda product: [products.get(product, {}).get(name) for name in names],
+            lambda product: [products.get(product, {}).get(x, TERMS[x].default) for x in names],
             {name: coded_type(name) for name in names},
         )
     if "surrender_charge" in rows and "surrender_charge_schedule" in inherited:
@@ -123,11 +126,12 @@ def _with_products(rows: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame
                 inherited = inherited.with_columns(pl.when(rows[own].is_null()).then(other))
 
     def filled(term: Term) -> pl.Expr:
-        sources = [frame[term.name] for frame in (rows, inherited) if term.name in frame]
+        sources = [name for name in (term.name, f"_product.{term.name}") if name in both]
         return pl.coalesce(*sources, pl.lit(term.default, coded_type(term.name))).alias(term.name)
 
-    return rows.with_columns(
+    both = beside(rows, inherited.select(pl.all().name.prefix("_product.")))
+    return both.with_columns(
         filled(term)
         for name, term in TERMS.items()
         if name in inherited or (name in rows and term.default is not None)
-    )
+    ).drop(pl.selectors.starts_with("_product."))

@@ -2,9 +2,12 @@
 
 import polars as pl
 
+from schemas.history import DEATHS
+from schemas.history import EXIT as OF_EXIT
 from schemas.terms import FAULT, TERMS
 from valuation.analyses.keys import cover_key
 
+_ROW = ["file", "line"]
 KEY = pl.col("_key")
 ISSUE, EXIT = pl.col("issue_date"), pl.col("exit_date")
 PLACE = pl.format("{} line {}", "file", "line")
@@ -39,6 +42,19 @@ def faults_of(rows: pl.DataFrame, column: str, reason: str | pl.Expr) -> pl.Data
         reason=pl.lit(reason) if isinstance(reason, str) else reason,
     )
     return found.select(FAULT.names()).cast(FAULT)
+
+
+def placed(faults: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The faults with their row's cover, and with the line of the exits that was applied."""
+    known = as_text(rows.select(x for x in (*_ROW, "cover", "_exit") if x in rows))
+    faults = faults.join(known, _ROW, "left", maintain_order="left")
+    if "_exit" not in faults:
+        return faults
+    told = pl.format("{} ({})", "reason", "_exit")
+    of_exit = pl.col("column").is_in([*OF_EXIT, *DEATHS, "paid_date", "altered_on"])
+    return faults.with_columns(reason=pl.coalesce(pl.when(of_exit).then(told), "reason")).drop(
+        "_exit"
+    )
 
 
 def warning_of(rows: pl.DataFrame, reason: str, amount: pl.Expr | None = None) -> pl.DataFrame:

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from pipelines.job.history.common import EXIT, ISSUE, as_text, having, warning_of, with_key
+from valuation.analyses.keys import cover_key
 from valuation.analyses.movement import in_force
 from valuation.assumptions import Assumptions, Period
+from valuation.keys import distinct
 
 # So many covers are compared at a time. It bounds the memory and changes no warning.
 ROWS_AT_ONCE = 1_500_000
@@ -22,6 +25,18 @@ _OF_LIVES = (
 _POLICY, _LIFE = pl.col("policy_id"), pl.col("_life")
 
 
+def piece_of(rows: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """Rows that are in hand, as one of the `Pieces`."""
+    return rows.select(name for name in ("policy_id", "cover", *names) if name in rows)
+
+
+def with_main(rows: pl.DataFrame, riders: pl.Series) -> pl.DataFrame:
+    """With `main_cover`, if the book has riders."""
+    if riders.is_empty():
+        return rows.drop("main_cover", strict=False)
+    return rows.with_columns(main_cover=~cover_key(rows).is_in(riders.implode()))
+
+
 def riders(book: Pieces) -> pl.Series:
     """The keys of all covers but each policy's main one: the first issued, then by name."""
     pieces = (having(rows, "cover") for rows in book())
@@ -30,7 +45,7 @@ def riders(book: Pieces) -> pl.Series:
         return named
     pieces = (rows.filter(_POLICY.is_in(named.implode())) for rows in book("issue_date"))
     several = with_key(pl.concat(map(as_text, pieces), how="diagonal"))
-    several = several.sort(ISSUE, pl.col("cover").fill_null(""))
+    several = several.unique("_key").sort(ISSUE, pl.col("cover").fill_null(""))
     return several.filter(~_POLICY.is_first_distinct())["_key"]
 
 
@@ -66,7 +81,9 @@ def _by_life(pieces: Iterable[pl.DataFrame], shares: int, scratch: Path) -> Iter
 def _contradictions(
     rows: pl.DataFrame, assumptions: Assumptions, period: Period
 ) -> Iterator[pl.DataFrame]:
-    rows = rows.filter(_LIFE.is_duplicated())
+    # A life with one cover that shares its hash with another does no harm here.
+    life = distinct(rows.select(_LIFE.hash().reinterpret(dtype=pl.Int64)))[0].to_numpy()
+    rows = rows[np.flatnonzero(np.bincount(life).take(life) > 1)]
     if rows.is_empty():
         return
     single = rows.filter(pl.col("entry_age_2").is_null())

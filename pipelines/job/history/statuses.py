@@ -10,6 +10,7 @@ from schemas.terms import FAULT
 from valuation.keys import per_distinct
 
 _NEEDED = ("exit_date", "exit_cause", "paid_up_date", "term", "term_months")
+READ = ("file", "line", "policy_id", "policy_status", "issue_date", *_NEEDED)
 _STATUS, _CAUSE, _PAID_UP = pl.col("_status"), pl.col("_cause"), pl.col("paid_up_date")
 _SAME = {
     **dict.fromkeys(("maturity", "expired", "expiry"), "matured"),
@@ -21,8 +22,7 @@ def status_faults(policies: pl.DataFrame, closing: date) -> pl.DataFrame:
     """An extract that was drawn after the valuation date may give the later status."""
     if "policy_status" not in policies:
         return FAULT.to_frame()
-    names = ("file", "line", "policy_id", "policy_status", "issue_date", *_NEEDED)
-    rows = as_text(having(policies, *_NEEDED).select(names).drop_nulls("policy_status"))
+    rows = as_text(having(policies, *_NEEDED).select(READ).drop_nulls("policy_status"))
     if rows.is_empty():
         return FAULT.to_frame()
     words = rows.select("policy_status", "exit_cause")
