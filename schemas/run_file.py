@@ -113,10 +113,9 @@ class RunFile(Section):
 
     @property
     def batch_rows(self) -> int:
-        """How many rows are valued at once. States, bonuses and treaties take twice the memory."""
+        """How many rows are valued at once. Lives that move between states take twice the memory."""
         states = any(basis.transitions for basis in self.bases.values())
-        is_heavy = states or self.profit_sharing or self.reinsurance
-        return self.execution.batch_rows or (250_000 if is_heavy else 500_000)
+        return self.execution.batch_rows or (250_000 if states else 500_000)
 
     @property
     def estimates_unreported(self) -> bool:

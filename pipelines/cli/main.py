@@ -10,6 +10,7 @@ from pathlib import Path
 
 from cyclopts import App, CycloptsError, Parameter
 
+from pipelines.cli.tuning import tune_process
 from pipelines.job.errors import JobError
 from pipelines.store.access import require_local
 from pipelines.store.errors import ChangedError
@@ -123,14 +124,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # On Windows a pipe would otherwise take only the local code page.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    # polars has the cores. numpy's own threads would only spin while they wait for work.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Pieces that stay in the processor's cache.
-    os.environ.setdefault("POLARS_IDEAL_MORSEL_SIZE", "32000")
-    # Freed memory serves any thread for a second, and then goes back to the system.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,dirty_decay_ms:900,muzzy_decay_ms:0")
-    # Loading modules makes many objects and no garbage, and so does little else here.
-    gc.set_threshold(200_000)
+    tune_process()
     status = execute(sys.argv[1:] if arguments is None else arguments)
     # On its way out Python would search all of them once more, several times over.
     gc.freeze()

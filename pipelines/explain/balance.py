@@ -86,7 +86,7 @@ def lines(run: Run, policy_id: str, cover: str | None) -> list[Block]:
 def _bonus(
     policy: pl.DataFrame, declared: pl.DataFrame, assumptions: Assumptions, period: Period
 ) -> Iterator[Block]:
-    bonuses = book.with_bonuses(policy, assumptions, period).bonuses
+    bonuses = book.declared(policy, assumptions, period).bonuses
     if bonuses is None:
         return
     row: Row = bonuses.figures.row(0, named=True)

@@ -18,13 +18,15 @@ def value_whole_partition(
     assumptions, work = job.assumptions(), job.work()
     asked = asked_by(job.run.reinsurance) if job.run.reinsurance else None
     given = assumptions, job.period, shared.expenses, shared.pots
-    whole = book.with_bonuses(policies, *given, asked)
-    results = with_claims(job, index, policies, whole.results)
-    alone = _alone(job, whole, results) if whole.bonuses else results
-    whole = book.converted(replace(whole, results=results), assumptions)
-    partition.keep(work, index, policies, whole, everything)
+    whole = book.declared(policies, *given, asked)
     if job.run.reinsurance:
         reinsurance.keep(work, index, whole, shared.rows)
+    # Each stage lets go of the one before, or a batch would not fit in memory.
+    whole = book.with_bonuses(replace(whole, alone=replace(whole.alone, asked=pl.DataFrame())))
+    whole = replace(whole, results=with_claims(job, index, policies, whole.results))
+    alone = _alone(job, whole, whole.results) if whole.bonuses else whole.results
+    whole = book.converted(whole, assumptions)
+    partition.keep(work, index, policies, whole, everything)
     unearned = whole.alone.opening_unearned * held.rates(policies, assumptions)["opening"]
     return Results(
         whole.results,

@@ -27,7 +27,7 @@ class Whole:
     bonuses: Bonuses | None
 
 
-def with_bonuses(
+def declared(
     policies: pl.DataFrame,
     assumptions: Assumptions,
     period: Period,
@@ -35,23 +35,25 @@ def with_bonuses(
     pots: Mapping[str, Pot] | None = None,
     asked: Asked | None = None,
 ) -> Whole:
-    """In each policy's own currency. The schemes declare only if `pots` is given, even empty."""
+    """The covers and their bonuses, not yet added up. The schemes declare only given `pots`."""
     whole = before_declaration(policies, assumptions, period, expenses, asked)
-    if whole.bonuses is None:
+    bonuses = whole.bonuses and declaration.declared(whole.bonuses, assumptions, period, pots)
+    return replace(whole, bonuses=bonuses)
+
+
+def with_bonuses(whole: Whole) -> Whole:
+    """The same added up, in each policy's own currency."""
+    if (bonuses := whole.bonuses) is None:
         return whole
-    bonuses = declaration.declared(whole.bonuses, assumptions, period, pots)
-    results = _added(whole.results, bonuses)
-    return replace(whole, results=results, causes=_causes(whole, bonuses), bonuses=bonuses)
+    return replace(whole, results=_added(whole.results, bonuses), causes=_causes(whole, bonuses))
 
 
 def results_with_bonuses(
     policies: pl.DataFrame, assumptions: Assumptions, period: Period
 ) -> pl.DataFrame:
     """Only the results, with nothing declared. Unlike those by cause, they need no unique keys."""
-    whole = before_declaration(policies, assumptions, period, None)
-    if whole.bonuses is None:
-        return whole.results
-    return _added(whole.results, declaration.declared(whole.bonuses, assumptions, period, None))
+    whole = declared(policies, assumptions, period)
+    return _added(whole.results, whole.bonuses) if whole.bonuses else whole.results
 
 
 def _added(results: pl.DataFrame, bonuses: Bonuses) -> pl.DataFrame:

@@ -4,7 +4,7 @@ import polars as pl
 
 from valuation.assumptions import Assumptions
 from valuation.balance import formulas, held
-from valuation.frames import Columns, plain_zero
+from valuation.frames import Columns, beside, plain_zero
 
 _RATE = Columns("_rate")
 _FLOWS = {
@@ -44,13 +44,13 @@ def causes_in_run_currency(
     causes: pl.DataFrame, policies: pl.DataFrame, rows: pl.Series, assumptions: Assumptions
 ) -> pl.DataFrame:
     """The same for the rows by cause, which belong to these `rows` of the policies."""
-    return _converted(causes, held.rates(policies[rows], assumptions))
+    return _converted(causes, held.rates(policies.select("currency")[rows], assumptions))
 
 
 def _converted(frame: pl.DataFrame, rates: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
     names = [x for x, dtype in frame.schema.items() if dtype.is_float() and x not in _UNCONVERTED]
     rates = rates.select(pl.all().name.prefix(f"{_RATE.prefix}."))
-    both = frame.hstack(rates).lazy().with_columns(*map(_amount, names), **more)
+    both = beside(frame, rates).lazy().with_columns(*map(_amount, names), **more)
     return both.drop(rates.columns).collect(engine="in-memory")
 
 

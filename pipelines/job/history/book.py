@@ -1,6 +1,7 @@
 """A book with histories: what is laid over each batch, and what is settled over all of them."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,7 +14,7 @@ from pipelines.job.context import Job
 from pipelines.job.earlier import Earlier
 from pipelines.job.history import covers
 from pipelines.job.history.carried import carry
-from pipelines.job.history.common import PLACE, among, faults_of, having, placed, with_key
+from pipelines.job.history.common import PLACE, among, as_text, faults_of, having, placed, with_key
 from pipelines.job.history.exits import ExitFile
 from pipelines.job.history.folding import fold
 from pipelines.job.history.granted import Granted
@@ -146,10 +147,14 @@ class History:
             yield from (covers.piece_of(x, *names) for x in (folded, carried) if x.height)
 
         given = {*self._columns, *carried.columns}
-        riders = covers.riders(book) if "cover" in given else altered.clear()
-        if not given.isdisjoint(("cover", "insured_id")):
-            size, scratch = sum(part.rows for part in parts) + folded.height, job.staging.scratch
-            settled.warnings += covers.doubts(book, size, scratch, job.assumptions(), job.period)
+        with ThreadPoolExecutor(1) as aside:
+            found = aside.submit(covers.riders, book) if "cover" in given else None
+            if not given.isdisjoint(("cover", "insured_id")):
+                size, scratch = sum(x.rows for x in parts) + folded.height, job.staging.scratch
+                settled.warnings += covers.doubts(
+                    book, size, scratch, job.assumptions(), job.period
+                )
+        riders = found.result() if found else altered.clear()
         settled.parts = Rewriting(job, apart, folded, faults, riders).parts(parts, carried)
         if self.exits:
             faults = self.exits.faults(self._earlier is not None)
@@ -205,6 +210,8 @@ class History:
             nothing = pl.DataFrame(schema={"_key": pl.String, "_part": pl.Int32, "line": pl.Int64})
             return nothing, nothing
         job, rows = self._job, pl.concat(waited)
+        if self._earlier:  # whose terms come as text
+            rows = as_text(rows)
         whole = rows.filter(~among(rejected["_key"].drop_nulls()))
         was = self._earlier.policies(among(altered)) if self._earlier else None
         found = fold(whole, was, job.period.opening, job.period.closing)
