@@ -113,7 +113,7 @@ class RunFile(Section):
 
     @property
     def batch_rows(self) -> int:
-        """How many rows are valued at once. Lives that move between states take twice the memory."""
+        """How many rows are valued at once. Lives with states take twice the memory."""
         states = any(basis.transitions for basis in self.bases.values())
         return self.execution.batch_rows or (250_000 if states else 500_000)
 

@@ -30,17 +30,18 @@ def labels_of(
     """The keys by which each policy's flows are added up."""
 
     def text(name: str) -> pl.Expr:
-        return pl.col(name).cast(pl.String) if name in policies else pl.lit(None, pl.String)
+        return (pl.col(name) if name in policies else pl.lit(None, pl.String)).cast(pl.Categorical)
 
     shares = text("profit_sharing").is_not_null()
     default = pl.when(shares).then(pl.lit("with_profit")).otherwise(pl.lit("other_life"))
+    default = default.cast(pl.Categorical)
     own = [name for name in group_columns(run) if name != LINE]
     labels = policies.select(
         text("product"),
         *(_group(policies, results, name).alias(name) for name in own),
         pl.coalesce(text(LINE), default).alias(LINE),
         issue_year=pl.col("issue_date").dt.year(),
-        currency=currencies(policies, assumptions).cast(pl.String),
+        currency=currencies(policies, assumptions),
     )
     for name in own:
         if labels[name].n_unique() > _MOST_GROUPS:
@@ -87,7 +88,12 @@ def given_of(
 def numbered(given: pl.DataFrame, labels: pl.DataFrame) -> tuple[pl.DataFrame, ...]:
     """`given` with the numbers of each policy's group and line, and the labels of those."""
     (group, groups), (line, lines) = distinct(labels), distinct(labels.select(LINE))
-    return given.with_columns(group=group, line=line), groups, lines
+    return given.with_columns(group=group, line=line), as_text(groups), as_text(lines)
+
+
+def as_text(labels: pl.DataFrame) -> pl.DataFrame:
+    """Labels are categories while each policy has them, and text once they are few."""
+    return labels.cast({pl.Categorical: pl.String})
 
 
 def _group(policies: pl.DataFrame, results: pl.DataFrame, name: str) -> pl.Expr:

@@ -9,7 +9,7 @@ from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Work
 from pipelines.projection import plans, sample
 from pipelines.projection.curves import StoredCurves
-from pipelines.projection.labels import LINE, given_of, labels_of, numbered
+from pipelines.projection.labels import LINE, as_text, given_of, labels_of, numbered
 from pipelines.projection.stored import write_view
 from pipelines.store.parts import staged_parts
 from schemas.errors import InputError
@@ -51,7 +51,7 @@ def project_partition(
     """`policies` hold their bonus after this run's declaration; `results` are in the same order."""
     run, labels = work.run, labels_of(policies, results, work.run, work.assumptions)
     curves = StoredCurves.of(staged_parts(work.folder, "curves"))
-    plan = plans.plan_of(run, work.assumptions, curves, labels["currency"].unique())
+    plan = plans.plan_of(run, work.assumptions, curves, labels["currency"].unique().cast(pl.String))
     given = given_of(policies, results, plan, _cessions(work, index))
     before = None
     if previous and (earlier := plans.projected_settings(previous)):
@@ -128,7 +128,7 @@ def _totals(labels: pl.DataFrame, results: pl.DataFrame, values: pl.DataFrame) -
         covers=1.0,
     )
     return summed(
-        [sum_by(x, keys) for x in (booked, labels[values["row"]][keys].hstack(projected))]
+        [as_text(sum_by(x, keys)) for x in (booked, labels[keys][values["row"]].hstack(projected))]
     )
 
 

@@ -5,7 +5,9 @@ policies of some kind. So choosing again among each partition's choices gives th
 however the book was cut.
 """
 
+from collections.abc import Iterable
 from functools import cache
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -132,12 +134,13 @@ def choose(
 
 
 def _cases(book: pl.DataFrame, few: pl.DataFrame, terms: list[str]) -> list[Case]:
-    cases: list[Case] = [(status == STATUS, ()) for status in _values(book, few, "status")]
+    values = _values(book, few, ["status", *(name for name in terms if name in _BY_VALUE)])
+    cases: list[Case] = [(status == STATUS, ()) for status in values["status"]]
     held = set(book.columns)
     for name in terms:
         term, default = pl.col(_GRANTED.get(name, name)), TERMS[name].default
         if name in _BY_VALUE:
-            given = [term == value for value in _values(book, few, name)]
+            given = [term == value for value in values[name]]
         else:
             given = [term.is_not_null() if default is None else term != default]
         effects = [x for x in _EFFECTS.get(name, (IN_FORCE,)) if {*x.meta.root_names()} <= held]
@@ -145,23 +148,32 @@ def _cases(book: pl.DataFrame, few: pl.DataFrame, terms: list[str]) -> list[Case
     return cases
 
 
-def _values(book: pl.DataFrame, few: pl.DataFrame, name: str) -> list[object]:
-    """A column's values. Where the few have only one, a comparison shows if that is all."""
-    values = few[name].unique()
-    if len(values) != 1 or book.select(pl.col(name).ne_missing(values[0]).any()).item():
-        values = book[name].unique()
-    return values.drop_nulls().to_list()
+def _values(book: pl.DataFrame, few: pl.DataFrame, names: list[str]) -> dict[str, list[object]]:
+    """Each column's values. Where the few have one or two, comparisons show if that is all."""
+
+    def of(rows: pl.DataFrame, wanted: Iterable[str]) -> dict[str, list[object]]:
+        lists = rows.select(pl.col(name).drop_nulls().unique().implode() for name in wanted)
+        return lists.row(0, named=True) if lists.width else {}
+
+    def has_others(name: str, values: list[object]) -> pl.Expr:
+        if not 0 < len(values) < 3:
+            return pl.col(name).is_not_null().any()
+        return pl.all_horizontal(pl.col(name) != value for value in values).any()
+
+    found = of(few, names)
+    doubts = book.select(has_others(*each) for each in found.items()).row(0)
+    return found | of(book, compress(names, doubts))
 
 
 def _lowest(book: pl.DataFrame, few: pl.DataFrame, cases: list[pl.Expr]) -> list[int | None]:
     """The row of each case's lowest rank, or None where the book has no such policy."""
     found: list[int | None] = [None] * len(cases)
-    for rows in (few, book):
+    for rows in (few, book) if few.height < book.height else (book,):
         wanted = {str(place): case for place, case in enumerate(cases) if found[place] is None}
         ranks, numbers = rows["_rank"].to_numpy(), rows["_row"].to_numpy()
         # As one query, in which the cases share their tests.
         for holds in computed(rows.lazy().select(**wanted)):
             if holds.any():
-                places = np.flatnonzero(holds.fill_null(False) if holds.has_nulls() else holds)
+                places = holds.arg_true().to_numpy()
                 found[int(holds.name)] = int(numbers[places[ranks[places].argmin()]])
     return found

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from valuation.model.markov import MarkovChain
 
 # Cell-years solved at once. It bounds the memory and changes no figure.
-CHUNK_ROWS = 400_000
+CHUNK_ROWS = 500_000
 
 _TERMS = [
     term
