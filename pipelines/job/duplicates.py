@@ -1,15 +1,17 @@
 """Keys that occur twice, anywhere in the book, found in flat memory.
 
 A row's key is its policy_id, with its cover and the date of its alteration if it has those.
-Each batch leaves a 64-bit hash of each key on disk. The hashes are compared a few million at a
+Each batch leaves its keys' 64-bit hashes on disk, in order. They are compared a few million at a
 time, and only rows whose hashes clash are read again, to compare the keys themselves.
 """
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
+from pipelines.store.files import replacing
 from pipelines.store.parts import read_part, staged_parts, write_part
 from schemas.terms import FAULT
 
@@ -20,7 +22,8 @@ _HASH = pl.col("key").hash().alias("hash")
 def note_keys(scratch: Path, index: int, rows: pl.DataFrame) -> None:
     """Keeps the hashes of one batch's keys, those of rejected rows included."""
     hashes = rows.select("key").drop_nulls().select(_HASH)
-    (scratch / f"hashes-{index}.arrow").write_bytes(hashes.write_ipc(None).getbuffer())
+    with replacing(scratch / f"hashes-{index}.npy") as temporary, temporary.open("wb") as file:
+        np.save(file, hashes["hash"].sort().to_numpy())
 
 
 def find_duplicates(
@@ -49,12 +52,15 @@ def duplicate_faults(scratch: Path, index: int) -> pl.DataFrame:
 
 
 def _clashes(scratch: Path, share: int, shares: int) -> pl.Series:
-    parts = [pl.Series("hash", [], pl.UInt64)]
-    for path in scratch.glob("hashes-*.arrow"):
-        hashes = pl.read_ipc(path.read_bytes())["hash"]
-        parts.append(hashes if shares == 1 else hashes.filter(hashes % shares == share))
-    ordered = pl.concat(parts).sort()
-    return ordered.filter(ordered == ordered.shift()).unique()
+    """The repeated hashes in one of so many equal ranges."""
+    low, high = np.uint64(2**64 * share // shares), np.uint64(2**64 * (share + 1) // shares - 1)
+    parts = [np.empty(0, np.uint64)]
+    for path in scratch.glob("hashes-*.npy"):
+        hashes = np.load(path, mmap_mode="r")
+        parts.append(hashes[hashes.searchsorted(low) : hashes.searchsorted(high, "right")].copy())
+    ordered = np.concatenate(parts)
+    ordered.sort(kind="stable")  # which merges what is in order already
+    return pl.Series(np.unique(ordered[1:][ordered[1:] == ordered[:-1]]))
 
 
 def _faults(found: pl.DataFrame) -> pl.DataFrame:

@@ -8,6 +8,7 @@ however the book was cut.
 from collections.abc import Iterable
 from functools import cache
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -148,14 +149,14 @@ def _cases(book: pl.DataFrame, few: pl.DataFrame, terms: list[str]) -> list[Case
     return cases
 
 
-def _values(book: pl.DataFrame, few: pl.DataFrame, names: list[str]) -> dict[str, list[object]]:
+def _values(book: pl.DataFrame, few: pl.DataFrame, names: list[str]) -> dict[str, list[Any]]:
     """Each column's values. Where the few have one or two, comparisons show if that is all."""
 
-    def of(rows: pl.DataFrame, wanted: Iterable[str]) -> dict[str, list[object]]:
+    def of(rows: pl.DataFrame, wanted: Iterable[str]) -> dict[str, list[Any]]:
         lists = rows.select(pl.col(name).drop_nulls().unique().implode() for name in wanted)
         return lists.row(0, named=True) if lists.width else {}
 
-    def has_others(name: str, values: list[object]) -> pl.Expr:
+    def has_others(name: str, values: list[Any]) -> pl.Expr:
         if not 0 < len(values) < 3:
             return pl.col(name).is_not_null().any()
         return pl.all_horizontal(pl.col(name) != value for value in values).any()

@@ -10,7 +10,7 @@ from pipelines.store.files import start_sync
 from schemas.errors import InputError, PassingError
 from schemas.manifest import Input
 
-_CHUNK = 1 << 22
+_CHUNK = 1 << 20
 
 
 class InputChangedError(PassingError):

@@ -18,6 +18,13 @@ VALUES = [
 ROWS = st.lists(st.tuples(*(st.sampled_from([None, *x]) for x in VALUES)), min_size=1, max_size=9)
 
 
+def test_many_wide_keys_that_clash_in_the_table_are_kept_apart():
+    keys = [(n % 5003) ** 5 * (-1) ** (n % 5003) for n in range(0, 1_400_000, 7)]
+    number, unique = distinct(pl.DataFrame({"key": keys}))
+    assert unique["key"].to_list() == list(dict.fromkeys(keys))
+    assert unique["key"][number].to_list() == keys
+
+
 @pytest.mark.parametrize("few", [0, 1000], ids=["as many rows are", "as few rows are"])
 @given(rows=ROWS.flatmap(lambda rows: st.lists(st.sampled_from(rows), min_size=1, max_size=30)))
 def test_distinct_rows_are_numbered_in_order_of_appearance(few, rows):

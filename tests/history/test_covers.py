@@ -40,6 +40,24 @@ def test_a_policy_is_counted_once_however_its_rows_are_batched(office):
     assert diff_runs(year.run, cut.run) == []
 
 
+@pytest.mark.parametrize("batch_rows", [2, 4])
+def test_what_one_batch_suggests_gives_way_to_the_whole_book(office, batch_rows):
+    rows = [
+        # Alone, this row would have matured; and this cover would be the main one.
+        row("longer", term=8, policy_status="in_force"),
+        row("A", cover="rider", **RIDER),
+        row("A", cover="later rider", **RIDER | {"issue_date": "2021-07-01"}),
+        row("plain", policy_status="in_force"),
+        row("longer", altered_on="2020-07-01", policy_status="in_force"),
+        row("A"),
+    ]
+    year = office.run(2025, rows, more=f"[execution]\nbatch_rows = {batch_rows}\n")
+    main = {"longer": True, "plain": True, "A": True, "A/rider": False, "A/later rider": False}
+    assert year.of("main_cover", "policies") == main
+    assert year.of("status") == dict.fromkeys(main, "in_force")
+    assert year.of("source_rows", "policies") == dict.fromkeys(main, 1) | {"longer": 2}
+
+
 def test_a_large_book_is_compared_in_shares_of_its_lives(office, monkeypatch):
     monkeypatch.setattr(covers, "ROWS_AT_ONCE", 3)
     rows = [row(f"A{n}", insured_id=f"L{n}") for n in range(6)]
