@@ -10,11 +10,15 @@ AIMS = {"histories": (1.5, 1.5), "balance": (1.5, 2.0), "sickness": (2.0, 1.5)}
 
 
 def main() -> None:
-    options = parser_of(__doc__, repeats=3).parse_args()
+    parser = parser_of(__doc__, repeats=3)
+    parser.add_argument("--large", action="store_true", help="also ten times the balance book")
+    options = parser.parse_args()
     with working_in(options.work) as work:
         mixed, *books = (Book(work, kind, options.policies) for kind in ("mixed", *AIMS))
         in_turns(jobs := [book.job for book in (mixed, *books)], options.repeats)
-    rows = [(*job.row(), f"{job.seconds / mixed.job.seconds:.2f}") for job in jobs]
+        large = [Book(work, "balance", 10 * options.policies).job] if options.large else []
+        in_turns(large, 1)
+    rows = [(*job.row(), f"{job.seconds / mixed.job.seconds:.2f}") for job in (*jobs, *large)]
     print_table(["Process", "Seconds", "Fastest to slowest", "Peak GB", "Over mixed"], rows)
     for book in books:
         print_table(["Seconds by step", book.job.name], by_step([book]))
@@ -23,6 +27,8 @@ def main() -> None:
         for (kind, (times, most)), job in zip(AIMS.items(), jobs[1:], strict=True)
         if job.seconds > times * mixed.job.seconds or max(job.peaks) > most
     ]
+    most = AIMS["balance"][1]
+    missed += [f"{job.name}: the aim is {most:g} GB" for job in large if max(job.peaks) > most]
     if missed:
         sys.exit("\n".join(missed))
 
