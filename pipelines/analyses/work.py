@@ -39,7 +39,7 @@ class Work:
         self.scratch.mkdir(exist_ok=True)
         (self.scratch / name).mkdir(exist_ok=True)
         with replacing(self.scratch / name / f"{index:09}.arrow") as temporary:
-            frame.write_ipc(temporary, compression="lz4")
+            frame.write_ipc(temporary)
 
     def kept_files(self, name: str) -> list[Path]:
         return sorted((self.scratch / name).glob("*.arrow"))

@@ -20,7 +20,7 @@ from valuation.balance.cession import cede
 from valuation.balance.declaration import Pot
 
 # Rows of the book for each bucket. It bounds the memory and changes no figure.
-BUCKET_ROWS = 400_000
+BUCKET_ROWS = 500_000
 # A cover's `id` is its partition times this, and its row.
 _PART = 1 << 32
 # A life with more covers than this is recalculated only if every policy is.
@@ -52,7 +52,7 @@ def keep(work: Work, index: int, whole: Whole, book_rows: int) -> None:
 
 def buckets(book_rows: int) -> int:
     """How many there are at most: one that no life falls into is left out."""
-    return 1 + book_rows // BUCKET_ROWS
+    return -(-book_rows // BUCKET_ROWS)
 
 
 @dataclass(frozen=True)

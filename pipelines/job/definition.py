@@ -17,7 +17,7 @@ from pipelines.job.errors import NotReadyError
 from pipelines.job.faults import Faults
 from pipelines.job.loading import Book, load_policies
 from pipelines.job.request import Request
-from pipelines.job.runner import Runner
+from pipelines.job.runner import AT_ONCE, Runner
 from pipelines.job.stale import stale_extracts
 from pipelines.job.stored import TableError
 from pipelines.store.files import sha256_of
@@ -80,8 +80,9 @@ def value_book(job: Job, runner: Runner) -> tuple[Manifest, Book]:
 
         # Few covers of a part may share a pot, so one process values those of many at once.
         parts = [part for _, part in calls]
-        groups = [[part] for part in parts] if runner.spreads else [parts]
-        tallies = runner.map(steps.tally_pots, [(job, x, shared.expenses) for x in groups])
+        tasks = len(parts) if runner.spreads else min(len(parts), AT_ONCE)
+        groups = [(job, parts[first::tasks], shared.expenses) for first in range(tasks)]
+        tallies = runner.map(steps.tally_pots, groups)
         shared = shared._replace(pots=pots_of(tallies, schemes))
     valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
     if job.run.looks_ahead:

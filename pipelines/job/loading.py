@@ -83,7 +83,7 @@ def settled_book(
     run, parts = job.run, [part for part, _ in checked]
     warned, history = [warned for _, warned in checked], reading.history
     for index in duplicates.find_duplicates(
-        job.staging.scratch, range(len(parts)), reading.rows, partial(_ids, job, history)
+        job.staging.scratch, range(len(parts)), reading.rows, partial(_ids, job)
     ):
         parts[index] = _reject_duplicates(job, index)
     texts, detected, of_exits = [*extract.warnings], dict(extract.detected), FAULT.to_frame()
@@ -157,6 +157,7 @@ def load_batch(
     keys = batch.rows.select(key="policy_id")
     if history:
         batch = history.prepared(batch)
+    if history and not {"cover", "altered_on"}.isdisjoint(batch.rows.columns):
         keys = history.keys(batch)
         _keys_file(job, index).write_bytes(keys.write_ipc(None).getbuffer())
     duplicates.note_keys(job.staging.scratch, index, keys)
@@ -195,10 +196,10 @@ def _not_yet_told(faults: pl.DataFrame, unread: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _ids(job: Job, history: "History | None", index: int) -> pl.DataFrame:
+def _ids(job: Job, index: int) -> pl.DataFrame:
     """`file`, `line`, `policy_id` and `key` of a batch's rows, and what else is in the key."""
-    if history:
-        return pl.read_ipc(_keys_file(job, index).read_bytes())
+    if (path := _keys_file(job, index)).exists():
+        return pl.read_ipc(path.read_bytes())
     columns = [*ROW, "policy_id"]
     accepted = read_part(part_path(job.folder, "policies", index), columns)
     rejected = read_rejects(job, index).select(columns).drop_nulls().unique(maintain_order=True)

@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 # polars uses every core for most of a part's work. A second part fills the gaps, in which the
 # first is being hashed, written or is in Python. More would only cost memory.
-_AT_ONCE = 2
+AT_ONCE = 2
 
 
 class Progress:
@@ -67,7 +67,7 @@ class Runner:
         if len(works) == 1:
             yield works[0]()
             return
-        with ThreadPoolExecutor(_AT_ONCE) as pool:
+        with ThreadPoolExecutor(AT_ONCE) as pool:
             yield from pool.map(operator.call, works)
 
     def _timed(self, name: str, works: Sequence[Callable[[], T]], here: bool) -> list[T]:
@@ -82,10 +82,10 @@ class Runner:
 
 def overlapped(works: Iterable[Callable[[], T]]) -> Iterator[T]:
     """The results in order, working on two at a time and taking no more from `works` than that."""
-    with ThreadPoolExecutor(_AT_ONCE) as pool:
+    with ThreadPoolExecutor(AT_ONCE) as pool:
         running: deque[Future[T]] = deque()
         for work in works:
-            if len(running) == _AT_ONCE:
+            if len(running) == AT_ONCE:
                 yield running.popleft().result()
             running.append(pool.submit(work))
         while running:

@@ -104,7 +104,7 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     policies, work = intact_policies(job, part), job.work()
     own = _valued(job, part.index, policies, shared)
     results, causes, valued = own.results, own.causes, own.alone
-    sums = sums_of(results)
+    sums = sums_of(results, policies, job.run.edition)
     totals = controls.column_totals(sums)
     several = job.assumptions().bases_with_decrements()
     outcomes = controls.control_partition(policies, results, causes, totals, several)

@@ -21,7 +21,9 @@ from pipelines.store.views import as_view, connect
 from schemas.manifest import Manifest
 from schemas.results import SHOWN_RESULTS
 
-_ALL_RESULTS = "FROM memory.main.policy_results"
+_RESULTS = "memory.main.policy_results r"
+_MAIN_COVERS = " POSITIONAL JOIN (SELECT main_cover FROM policies)"
+_JOIN = re.compile(r"( JOIN policies p USING \(policy_id(?:, cover)?\))")
 _BY_CAUSE = ("risk_premium", "risk_cost", "gain_risk")
 
 
@@ -33,16 +35,19 @@ def answer(run: Run, queries: Sequence[Query], sums: Sequence[Path] = ()) -> dic
     views = {view for query in queries for view in _views(query)}
     if "cause_results" not in filled:
         views.discard("cause_results")
-    if sums and not any(query.by_policy for query in queries):
-        views.discard("policy_results")
+    summed = [query for query in queries if not query.by_policy]
+    riders = any(_JOIN.search(query.sql) for query in summed)
+    if sums and len(summed) == len(queries):
+        views -= {"policy_results", *["policies"] * riders}
     with connect(run, views=sorted(views)) as connection:
         try:
             tables = [fetch(connection, q, _row_by_row(q)) for q in queries if q.by_policy]
-            summed = [query for query in queries if not query.by_policy]
-            source = as_view(connection, "policy_results", run, sums) if sums else _ALL_RESULTS
-            _add_up_results(connection, summed, run.manifest, source)
+            source = _RESULTS + _MAIN_COVERS * riders
+            if sums:
+                source = f"({as_view(connection, 'policy_results', run, sums)}) r"
+            _add_up_results(connection, summed, run.manifest, source, riders)
             _add_up_causes(connection, several="cause_results" in filled)
-            tables += [fetch(connection, query, query.text) for query in summed]
+            tables += [fetch(connection, query, _over_sums(query)) for query in summed]
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
             cause = str(error).splitlines()[0]
             raise DamagedStoreError(f"cannot read run {run.run_id}: {cause}") from None
@@ -56,12 +61,20 @@ def _views(query: Query) -> set[str]:
 
 def _row_by_row(query: Query) -> str:
     """A run's policies and results are in the same order, so no table of ids need be held."""
-    *before, after = re.split(r"( JOIN policies p USING \(policy_id(?:, cover)?\))", query.text)
+    *before, after = _JOIN.split(query.text)
     return "".join([*before[:-1], " POSITIONAL JOIN policies p" * bool(before), after])
 
 
+def _over_sums(query: Query) -> str:
+    return _JOIN.sub("", query.text).replace("p.main_cover", "r.main_cover")
+
+
 def _add_up_results(
-    connection: duckdb.DuckDBPyConnection, queries: Sequence[Query], manifest: Manifest, source: str
+    connection: duckdb.DuckDBPyConnection,
+    queries: Sequence[Query],
+    manifest: Manifest,
+    source: str,
+    riders: bool,
 ) -> None:
     sql = " ".join(query.sql for query in queries if "policy_results" in _views(query))
     used = {*re.findall(r"\w+", sql), *_BY_CAUSE}
@@ -69,9 +82,10 @@ def _add_up_results(
     # Where the booked figures are the net ones, only one of each pair is read.
     twins = NET_TWINS if is_net(manifest) else {}
     sums = ", ".join(f"sum(r.{twins.get(name, name)}) AS {name}" for name in names)
+    keys = (*KEYS, "main_cover") if riders else KEYS
     connection.execute(
-        f"CREATE TEMP TABLE policy_results AS SELECT {', '.join(KEYS)}, {sums} "
-        f"FROM ({source}) r GROUP BY ALL"
+        f"CREATE TEMP TABLE policy_results AS SELECT {', '.join(keys)}, {sums} "
+        f"FROM {source} GROUP BY ALL"
     )
 
 

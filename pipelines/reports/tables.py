@@ -45,7 +45,8 @@ class Query:
     total: bool = False
     levels: tuple[int, ...] = ()
     chart: Chart | None = None
-    # Set where the query needs single policies; any other only adds up policy_results.
+    # Set where the query needs single policies; any other only adds up policy_results,
+    # and reads no more of the policies than main_cover.
     by_policy: bool = False
 
     @property

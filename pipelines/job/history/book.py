@@ -150,10 +150,9 @@ class History:
         with ThreadPoolExecutor(1) as aside:
             found = aside.submit(covers.riders, book) if "cover" in given else None
             if not given.isdisjoint(("cover", "insured_id")):
-                size, scratch = sum(x.rows for x in parts) + folded.height, job.staging.scratch
-                settled.warnings += covers.doubts(
-                    book, size, scratch, job.assumptions(), job.period
-                )
+                size = sum(part.rows for part in parts) + folded.height
+                scratch, assumptions = job.staging.scratch, job.assumptions()
+                settled.warnings += covers.doubts(book, size, scratch, assumptions, job.period)
         riders = found.result() if found else altered.clear()
         settled.parts = Rewriting(job, apart, folded, faults, riders).parts(parts, carried)
         if self.exits:

@@ -16,7 +16,7 @@ def key_figures(covers: Covers) -> Query:
       {covers.policies()} AS "Policies in force"
     FROM {covers.source()}
     """
-    return Query("Key figures", sql, by_policy=covers.riders)
+    return Query("Key figures", sql)
 
 
 KEY_FIGURES = key_figures(Covers())

@@ -21,9 +21,7 @@ def _reserves(title: str, key: str, heading: str, covers: Covers, extra: bool = 
     )
     chart = Chart("bars", ("Booked reserve",))
     note = "A policy is counted under its main cover." * covers.riders
-    return Query(
-        title, "\n".join(lines), note, total=True, chart=chart, by_policy=extra or covers.riders
-    )
+    return Query(title, "\n".join(lines), note, total=True, chart=chart, by_policy=extra)
 
 
 def by_group(covers: Covers, columns: Iterable[str]) -> Iterator[Query]:
@@ -60,4 +58,4 @@ def statuses(covers: Covers) -> Query:
       sum(r.booked_reserve) AS "Booked reserve"
     FROM {covers.source()} GROUP BY 1 ORDER BY 2 DESC, 1
     """
-    return Query("What became of the policies valued", sql, total=True, by_policy=covers.riders)
+    return Query("What became of the policies valued", sql, total=True)
