@@ -50,6 +50,12 @@ def spread(values: pl.DataFrame, number: pl.Series) -> pl.DataFrame:
     return varying.with_columns(constants).select(values.columns) if same else varying
 
 
+def places_in(chosen: pl.Series, size: int) -> pl.Series:
+    """For each number below `size`, its place among the chosen ones, or null."""
+    places = pl.int_range(len(chosen), dtype=pl.UInt32, eager=True)
+    return places.clear(size).scatter(chosen, places)
+
+
 def scheduled(schedules: pl.Series, year: pl.Series, default: float | None) -> pl.Series:
     """Each row's entry for a year from 0 in its schedule, whose last entry repeats."""
     flat: list[float | None] = []

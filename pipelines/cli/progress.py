@@ -17,6 +17,8 @@ _LABELS = {
     "project_partition": "Projecting",
     "start_prefect": "Starting Prefect (--direct does without it)",
     "fetch_policies": "Fetching the policies from the database",
+    "begin_copies": "Archiving the inputs",
+    "copy_piece": "Archiving the inputs",
     "archive_inputs": "Archiving the inputs",
     "load_tables": "Loading the tables",
     "load_policies": "Reading and checking the policies",

@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pipelines.job import ahead, steps
+from pipelines.job.archiving import archive
 from pipelines.job.context import Job, Shared
 from pipelines.job.database import fetch_policies, needs_snapshot
 from pipelines.job.errors import NotReadyError
@@ -117,7 +118,7 @@ def staged(request: Request, runner: Runner, store: Path) -> Iterator[Job]:
             # Here, so that the password travels to no cluster.
             snapshot = runner.call(fetch_policies, request, staging, runner.secret, here=True)
             request = replace(request, sources=(snapshot, *request.sources))
-        yield Job(request, staging, runner.call(steps.archive_inputs, request, staging))
+        yield Job(request, staging, archive(request, staging, runner))
 
 
 @contextmanager

@@ -159,7 +159,8 @@ def load_batch(
         batch = history.prepared(batch)
     if history and not {"cover", "altered_on"}.isdisjoint(batch.rows.columns):
         keys = history.keys(batch)
-        _keys_file(job, index).write_bytes(keys.write_ipc(None).getbuffer())
+        with _keys_file(job, index).open("wb") as file:
+            keys.write_ipc(file)
     duplicates.note_keys(job.staging.scratch, index, keys)
     rows = batch.rows.drop("_exit", strict=False)
     checked = check_policies(rows, job.assumptions(), job.period)

@@ -18,7 +18,7 @@ from pipelines.job.context import Job, Results, Shared
 from pipelines.job.errors import ControlError
 from pipelines.job.loading import Book, Part, rows_of
 from pipelines.job.previous import previous_assumptions
-from pipelines.job.request import Request, settings_of
+from pipelines.job.request import settings_of
 from pipelines.job.staged import intact_part, intact_policies
 from pipelines.readers.tables.load import rate_rows
 from pipelines.recalculation import control as recalculation
@@ -28,10 +28,9 @@ from pipelines.store.digest import part_sums, results_digest, row_weights
 from pipelines.store.parts import write_part
 from pipelines.store.provenance import code_sha256, fingerprint, package_versions
 from pipelines.store.runs import Run
-from pipelines.store.staging import Staging
 from pipelines.store.sums import keep_sums, kept_sums, sums_of
 from schemas.balance import has_terms
-from schemas.manifest import Control, FigureWarning, Input, Manifest, at_stake
+from schemas.manifest import Control, FigureWarning, Manifest, at_stake
 from valuation.analyses.sums import total
 from valuation.engine.book import value_policies
 
@@ -58,17 +57,6 @@ class Valued:
     outcomes: dict[str, controls.Outcome]
     digest_sums: dict[str, int]
     recalculated: Comparison
-
-
-def archive_inputs(request: Request, staging: Staging) -> tuple[Input, ...]:
-    """Copies the run file and every file that it names."""
-    run_file = staging.scratch / "run-file" / request.run_file_name
-    run_file.parent.mkdir(exist_ok=True)
-    run_file.write_bytes(request.run_file)
-    return (
-        staging.archive(run_file, "run_file", request.run_file_name),
-        *(staging.archive(path, role, name) for role, name, path in request.sources),
-    )
 
 
 def load_tables(job: Job) -> Tables:

@@ -18,6 +18,7 @@ from schemas.run_file import RunFile
 from valuation.analyses.in_force import InForce
 from valuation.analyses.sums import sum_by
 from valuation.assumptions import Assumptions
+from valuation.keys import distinct
 from valuation.projection.book import project, summed
 from valuation.projection.plan import Plan
 from valuation.projection.refusals import with_expected_bases
@@ -83,9 +84,11 @@ def project_partition(
 
 
 def _slices(policies: pl.DataFrame, size: int) -> list[pl.Series]:
-    """Rows of one basis and product stay together, since they have cells and patterns in common."""
-    keys = policies.select(pl.selectors.by_name("basis", "product", require_all=False))
-    rows = keys.with_row_index().sort(keys.columns, maintain_order=True)["index"]
+    """Rows of one basis, product and entry age stay together: they have cells in common."""
+    keys = ["basis", "product", "entry_age"]
+    number, kinds = distinct(policies.select(keys))
+    places = kinds.select(place=pl.arg_sort_by(keys).arg_sort())[number]
+    rows = places.select(pl.arg_sort_by("place", maintain_order=True)).to_series()
     return [rows.slice(start, size).sort() for start in range(0, len(rows), size)]
 
 
@@ -137,7 +140,7 @@ def _largest_miss(values: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
     forward = pl.col("best_estimate") - pl.col("pv_reinsurance") + pl.col("pv_default")
     miss = (pl.col("net") - forward).abs() / (1 + _size()) if "net" in values else pl.lit(0.0)
     finite = pl.when(miss.is_finite() & _size().is_finite()).then(miss).otherwise(float("inf"))
-    worst = values.select("row", miss=finite).top_k(1, by=["miss", "row"])
+    worst = values.select("row", miss=finite).filter(pl.col("miss") == pl.max("miss")).tail(1)
     return worst.select("miss", policy_id=results["policy_id"][worst["row"]])
 
 

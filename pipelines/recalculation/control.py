@@ -8,6 +8,7 @@ import polars as pl
 
 from pipelines.recalculation.compare import TOLERANCE, Comparison, Views, keys
 from pipelines.recalculation.sample import choose
+from pipelines.store.digest import row_weights
 from schemas.manifest import Control
 from schemas.terms import EDITION
 
@@ -18,7 +19,9 @@ _VIEWS = [field.name for field in fields(Views)]
 def sample_of(
     views: Views, size: int, edition: int = EDITION, weights: pl.Series | None = None
 ) -> Views:
-    listed = keys(views.premium_differences)
+    # One of the listed premiums will do, and a book may list them all.
+    differences = views.premium_differences
+    listed = keys(differences[row_weights(differences).arg_min() or 0 :].head(1))
     rows = choose(views.policies, views.results, listed, size, edition, weights)
     results = views.results[rows]
     chosen = keys(results).implode()

@@ -97,7 +97,7 @@ def choose(
     edition: int,
     weights: pl.Series | None = None,
 ) -> pl.Series:
-    """The rows of the sample. `listed` holds the keys in `premium_differences`.
+    """The rows of the sample. `listed` holds keys from `premium_differences`.
 
     The ranks come from the digest's `weights`, which a caller may have at hand.
     """

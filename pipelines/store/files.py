@@ -10,6 +10,15 @@ from pathlib import Path
 
 from filelock import FileLock
 
+# Bytes copied at a time: few enough to stay in the processor's cache.
+CHUNK = 1 << 20
+
+
+def state_of(path: Path) -> tuple[int, ...]:
+    """The size, and whatever else changes when a file is written to or replaced."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
 
 def sha256_of(path: Path) -> str:
     """The SHA-256 of a file, as sha256sum prints it."""

@@ -6,23 +6,28 @@ import stat
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from pipelines.store.files import start_sync
+from pipelines.store.files import CHUNK, sha256_of, start_sync, state_of
+from pipelines.store.pieces import Copy
 from schemas.errors import InputError, PassingError
 from schemas.manifest import Input
-
-_CHUNK = 1 << 20
 
 
 class InputChangedError(PassingError):
     """A file was written to while it was read."""
 
 
-def archive_input(root: Path, source: Path, role: str, name: str) -> Input:
-    """Copy a file, hashing it on the way, to `root / result.path`."""
+def archive_input(
+    root: Path, source: Path, role: str, name: str, made: Copy | None = None
+) -> Input:
+    """Copy a file, hashing it on the way, to `root / result.path`; or take the copy `made`."""
     (root / "inputs").mkdir(exist_ok=True)
     temporary = root / "inputs" / f".{os.urandom(6).hex()}.tmp"
     try:
-        sha256, size = _copy(source, temporary, name)
+        if made and made.is_current():
+            made.target.replace(temporary)
+            sha256, size = sha256_of(temporary), made.size
+        else:
+            sha256, size = _copy(source, temporary, name)
         start_sync(temporary)
         file = source.name.replace("\\", "_")
         archived = Input(role=role, name=name, file=file, sha256=sha256, size=size)
@@ -37,24 +42,19 @@ def _copy(source: Path, target: Path, name: str) -> tuple[str, int]:
     try:
         if not stat.S_ISREG(source.stat().st_mode):
             raise InputError(f"{name}: {source} is not a file")
-        before = _state(source)
+        before = state_of(source)
         reader = source.open("rb", buffering=0)
     except OSError as error:
         raise InputError(f"{name}: cannot read {source}: {error.strerror}") from None
     digest, size = hashlib.sha256(), 0
     with reader, target.open("wb") as writer, ThreadPoolExecutor(1) as aside:
         # One byte more than there should be shows growth, without following it for ever.
-        while chunk := reader.read(min(_CHUNK, before[0] + 1 - size)):
+        while chunk := reader.read(min(CHUNK, before[0] + 1 - size)):
             hashed = aside.submit(digest.update, chunk)
             size += writer.write(chunk)
             hashed.result()
-    if size != before[0] or not source.exists() or _state(source) != before:
+    if size != before[0] or not source.exists() or state_of(source) != before:
         raise InputChangedError(
             f"{name} changed while it was being read; run again once it has been written in full"
         )
     return digest.hexdigest(), size
-
-
-def _state(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino

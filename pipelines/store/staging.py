@@ -27,6 +27,7 @@ from pipelines.store.access import Access, require_local
 from pipelines.store.files import sha256_of, store_lock, sync, sync_tree
 from pipelines.store.inputs import archive_input
 from pipelines.store.parts import staged_outputs
+from pipelines.store.pieces import Copy
 from pipelines.store.runs import MANIFEST, MANIFEST_HASH, Run, list_runs
 from pipelines.store.signoffs import read_signoffs
 from schemas.errors import InputError
@@ -59,9 +60,9 @@ class Staging:
         """For working files, which are never published."""
         return self.root / "scratch"
 
-    def archive(self, source: Path, role: str, name: str) -> Input:
+    def archive(self, source: Path, role: str, name: str, made: Copy | None = None) -> Input:
         """Take a copy of an input. `name` is as the run file writes it."""
-        return archive_input(self.root, source, role, name)
+        return archive_input(self.root, source, role, name, made)
 
     def input_path(self, archived: Input) -> Path:
         """The copy to read, until the run is published."""

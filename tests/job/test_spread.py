@@ -1,5 +1,6 @@
 """The job as a cluster cuts it up, against the job in one pass."""
 
+import hashlib
 import pickle
 from unittest import mock
 
@@ -34,6 +35,8 @@ class Workers(Runner):
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
+    monkeypatch.setattr("pipelines.store.pieces.PIECE", 250)
+    monkeypatch.setattr("pipelines.store.pieces.CHUNK", 60)
     monkeypatch.setattr(text_files, "BLOCK_BYTES", 400)
     monkeypatch.setattr(typed_files, "BLOCK_ROWS", 7)
     monkeypatch.setattr(buckets, "BUCKET_ROWS", 20)
@@ -160,3 +163,26 @@ def test_covers_exits_treaty_and_bridge_are_as_in_one_pass(tmp_path):
     for view in whole.views():
         frames = (scan_parts(run.parts(view)).collect() for run in (whole, cut))
         assert_frame_equal(*frames, check_exact=True)
+
+
+@pytest.mark.parametrize("rows", [None, 5, 29, 31])
+@pytest.mark.parametrize("step", ["copy_piece", "archive_inputs"])
+def test_an_extract_copied_in_pieces_is_archived_whole_as_it_last_stood(company, step, rows):
+    class Meddling(Workers):
+        def execute(self, name, works, here):
+            if name == step and rows:
+                company.write_policies(policy_rows(rows))
+            return super().execute(name, works, here)
+
+    company.write_policies(ROWS)
+    request, workers = prepare(company.run_file, company.store), Meddling()
+    with definition.staged_aside(request, workers) as job:
+        (archived,) = (each for each in job.inputs if each.role == "policies")
+        (source,) = (path for role, _, path in request.sources if role == "policies")
+        content = source.read_bytes()
+        assert job.staging.input_path(archived).read_bytes() == content
+        # The pieces serve unless the extract has changed.
+        unused = [x.stat().st_size for x in job.staging.scratch.glob(".*.tmp")]
+    assert (archived.sha256, archived.size) == (hashlib.sha256(content).hexdigest(), len(content))
+    assert "copy_piece" in workers.timings
+    assert bool(unused) == bool(rows)

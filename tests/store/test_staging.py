@@ -66,7 +66,7 @@ def test_an_input_that_changes_while_it_is_read_is_refused(store, tmp_path, monk
             source.unlink(missing_ok=True) if content is None else source.write_bytes(content)
 
     with monkeypatch.context() as patch, stage(store, YEAR_END) as staging:
-        patch.setattr(inputs, "_CHUNK", 10)
+        patch.setattr(inputs, "CHUNK", 10)
         patch.setattr(inputs.hashlib, "sha256", Meddling)
         with pytest.raises(InputError, match=r"book\.csv changed while it was being read"):
             staging.archive(source, "policies", "book.csv")

@@ -15,7 +15,7 @@ from valuation.engine.pricing import price, priced_from, wanted_for
 from valuation.engine.reserves import with_reserves
 from valuation.engine.solver import Solution, at_level, solve
 from valuation.frames import Columns, computed, ratio, terms_only, total, with_defaults
-from valuation.keys import distinct
+from valuation.keys import distinct, places_in
 from valuation.model.events import END, dates_of, with_exits
 from valuation.model.probabilities import claim_factor, on_arrival, q
 from valuation.model.states import GUARANTEED, SURRENDER, State, Transition
@@ -88,8 +88,7 @@ class InForce:
             return
         number, cells = distinct(cells_of(self.phases, self.assumptions))
         for model, chunk in chunks(cells, self.assumptions, CELL_YEARS):
-            places = pl.int_range(chunk.height, dtype=pl.UInt32, eager=True)
-            place = places.clear(cells.height).scatter(chunk["cell"], places)[number]
+            place = places_in(chunk["cell"], cells.height)[number]
             for rows in place.is_not_null().arg_true().to_frame().iter_slices(SLICE_ROWS):
                 own = rows.to_series()
                 yield self._solved(model, chunk, self.phases[own].with_columns(cell=place[own]))

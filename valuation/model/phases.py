@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from valuation.frames import computed, ratio, uses
-from valuation.keys import distinct
+from valuation.keys import distinct, places_in
 from valuation.model.alterations import versions_of, with_terms
 from valuation.model.dates import Time, has_odd_months, month_fraction, months_between
 from valuation.model.events import AT_ISSUE, END, ISSUE, KEPT, PERIOD, START, events_of
@@ -26,8 +26,7 @@ class History:
 
     def carrying(self, chosen: pl.Series, values: pl.DataFrame) -> "History":
         """With these values at the chosen events, and at the later events of their policies."""
-        rows = pl.int_range(len(chosen), dtype=pl.UInt32, eager=True)
-        source = rows.clear(self.events.height).scatter(chosen, rows).alias("source")
+        source = places_in(chosen, self.events.height).alias("source")
         filled = self.events.select("_policy", source).select(
             pl.col("source").forward_fill().over("_policy")
         )
@@ -59,7 +58,11 @@ class History:
         within = (self.events["_date"] > policies["_opening"][policy]).arg_true()
         if len(within):
             rows = pl.concat([rows, self._until(within, self._previous(within))], rechunk=True)
-        return _with_time(_with_time(rows, "_from", START), "_to", END)
+        rows = _with_time(rows, "_to", END)
+        if rows["_from"].equals(rows["_to"]):  # the book on one day
+            ends = pl.selectors.starts_with(f"{END.prefix}.")
+            return rows.with_columns(ends.name.replace(END.prefix, START.prefix))
+        return _with_time(rows, "_from", START)
 
     def just_before(self, chosen: pl.Series) -> pl.DataFrame:
         """The phases that these events end, with the time of their end alone."""

@@ -17,7 +17,7 @@ from schemas.projection_views import FLOWS
 from valuation.analyses.in_force import InForce
 from valuation.analyses.sums import sum_by
 from valuation.engine.cells import Model, chunks
-from valuation.keys import distinct
+from valuation.keys import distinct, places_in
 from valuation.projection.amounts import Amounts
 from valuation.projection.arrays import Terms, keep_freed_memory
 from valuation.projection.backward import backward
@@ -105,9 +105,9 @@ def _chunks(
     """Cells of one model, experience and premium basis, with their covers, renumbered."""
     for alike in cells.with_row_index("number").partition_by("valued_on"):
         for model, chunk in chunks(alike, plan.assumptions):
-            places = chunk.select("n", cell="number").with_row_index("place")
-            own = covers.join(places, on="cell", maintain_order="left")
-            yield model, chunk, own.with_columns(cell="place")
+            place = places_in(chunk["number"], cells.height)[covers["cell"]]
+            own = covers.with_columns(cell=place).filter(place.is_not_null())
+            yield model, chunk, own.with_columns(chunk["n"][own["cell"]])
 
 
 def _with_ends(covers: pl.DataFrame) -> pl.DataFrame:

@@ -148,8 +148,10 @@ def require_curves(covers: pl.DataFrame, policies: pl.DataFrame, plan: Plan) -> 
 
 def _short_curves(covers: pl.DataFrame, policies: pl.DataFrame, plan: Plan) -> Iterator[str]:
     for number, (currency, curve) in enumerate(plan.curves.items()):
-        own = covers.filter(curve=number).select("row", months=pl.col("end") - pl.col("first"))
-        if own.height and (longest := own.sort("months").row(-1))[1] > 12 * curve.last_term + 0.01:
+        own = covers.select("row", "curve", months=pl.col("end") - pl.col("first"))
+        beyond = own.filter(pl.col("months") > 12 * curve.last_term + 0.01, curve=number)
+        if beyond.height:
+            longest = beyond.select("row", "months").sort("months").row(-1)
             file, line, policy = policies.select("file", "line", "policy_id").row(longest[0])
             names = plan.settings.curve
             yield (

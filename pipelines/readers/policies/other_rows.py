@@ -84,19 +84,28 @@ def _doubtful_model_points(block: pl.DataFrame, layout: Layout) -> pl.Series:
     doubtful, figures = block["line"].is_null(), pl.zeros(block.height, pl.UInt32, eager=True)
     types = {column: READABLE[name].type for name, column in layout.terms.items()}
     for column, heading in layout.headings.items():
-        cells = block[column]
-        if types.get(column) in ("whole", "number"):
+        cells, is_figure = block[column], types.get(column) in ("whole", "number")
+        if is_figure:
             figures += cells.is_not_null()
-            if cells.dtype == pl.String:
-                is_text = cells.cast(pl.Float64, strict=False).is_null() | (cells == heading)
-                doubtful |= is_text & cells.is_not_null()
-            elif not cells.dtype.is_numeric():
-                doubtful |= cells.is_not_null()
-        else:
+        if _only_digits(cells):
+            doubtful |= (cells == heading).fill_null(column in types and not is_figure)
+        elif is_figure and cells.dtype == pl.String:
+            is_text = cells.cast(pl.Float64, strict=False).is_null() | (cells == heading)
+            doubtful |= is_text & cells.is_not_null()
+        elif is_figure and not cells.dtype.is_numeric():
+            doubtful |= cells.is_not_null()
+        elif not is_figure:
             doubtful |= as_text(cells).str.contains(_TOTAL).fill_null(column in types)
     if BROKEN in block:
         doubtful |= block[BROKEN].is_not_null()
     return doubtful | (figures < 2)
+
+
+def _only_digits(cells: pl.Series) -> bool:
+    """Whether a column of text has digits and points in every filled cell, and nothing else."""
+    if cells.dtype != pl.String or (cells == "").any():
+        return False
+    return not cells.str.join("").cast(pl.Binary).item().translate(None, b"0123456789.")
 
 
 def _kinds(rows: pl.DataFrame, layout: Layout, source: PolicySource) -> pl.DataFrame:
