@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from valuation.projection.arrays import added_up, columns
 from valuation.projection.cash import Cash, Policy
@@ -24,6 +23,9 @@ class Forward:
     """
 
     def __init__(self, payments: Payments, row: int, sums: MonthlySums) -> None:
+        # Only now, so that the policies are read without waiting for it.
+        from scipy import sparse
+
         self.payments, self.block, self.patterns = payments, payments.block, payments.patterns
         self.sums, self.chances = sums, self.patterns.chances(payments.chances, row)
         self.lives = self._within_the_year()

@@ -17,6 +17,7 @@ from pipelines.readers.policies.totals import Tally
 from schemas.errors import InputError
 from schemas.policy_source import READABLE, PolicySource, setting_value
 from schemas.terms import FAULT
+from valuation.keys import distinct
 
 
 @dataclass(frozen=True)
@@ -177,13 +178,18 @@ def _derive(rows: pl.DataFrame, derivation: Derivation, faults: list[pl.DataFram
         # Else the term would stay empty, which means for life.
         unknown = pl.when(derivation.value.is_null() & pl.col("issue_date").is_null())
         reason = pl.coalesce(reason, unknown.then(pl.lit("needs the policy's issue_date")))
+    # Dates are slow to work with, and few of them differ.
+    read = {column, *derivation.value.meta.root_names(), *reason.meta.root_names()}
+    number, kinds = distinct(rows.select(read))
+    found = kinds.with_columns(_value=derivation.value, _why=reason)["_value", "_why"][number]
+    own = rows.select("line", term, column).hstack(found)
     faults.append(
-        rows.filter(applies & reason.is_not_null()).select(
+        own.filter(applies & pl.col("_why").is_not_null()).select(
             "line",
             column=pl.lit(term),
             value=pl.col(column).cast(pl.String).str.strip_suffix(".0"),
-            reason=pl.format("{} (column {})", reason, pl.lit(f'"{column}"')),
+            reason=pl.format("{} (column {})", "_why", pl.lit(f'"{column}"')),
         )
     )
-    value = pl.when(applies & reason.is_null()).then(derivation.value).otherwise(term)
-    return rows.with_columns(value.alias(term))
+    value = pl.when(applies & pl.col("_why").is_null()).then("_value").otherwise(term)
+    return rows.with_columns(own.select(value.alias(term)))
