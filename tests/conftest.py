@@ -1,5 +1,7 @@
 import os
+from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from filelock import FileLock
@@ -7,6 +9,12 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # There is a worker for each core. The commands that tests start still take all the cores.
+    with mock.patch.dict(os.environ, POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1"):
+        import_module("numpy")
+        import_module("polars").thread_pool_size()
 
 settings.register_profile(
     "seeded",

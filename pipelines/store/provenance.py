@@ -23,7 +23,12 @@ _DECISIVE = ("lifeval", "polars", "duckdb", "pydantic", "numpy", "scipy", "pyarr
 
 def package_versions() -> dict[str, str]:
     """The versions of Python, libm and the packages that bear on results, importing none."""
-    versions = {"python": platform.python_version(), "libm": _libm()}
+    return {"python": platform.python_version(), "libm": _libm(), **_decisive()}
+
+
+@cache
+def _decisive() -> dict[str, str]:
+    versions = {}
     for name in _DECISIVE:
         with suppress(PackageNotFoundError):
             versions[name] = version(name)
