@@ -15,6 +15,7 @@ from schemas.balance import has_terms
 from schemas.results import key_of
 from valuation.analyses.sums import sum_by, total
 from valuation.balance import book, declaration, held
+from valuation.balance.bonus import Bonuses
 from valuation.balance.book import Whole
 from valuation.balance.declaration import Pot
 from valuation.frames import terms_only
@@ -51,29 +52,41 @@ def _sharing_a_pot(work: Work, parts: Iterable[Path]) -> Iterator[pl.DataFrame]:
         yield batch
 
 
-def keep(work: Work, index: int, policies: pl.DataFrame, whole: Whole, everything: bool) -> None:
-    """Writes the declarations, and keeps what the controls need. `whole` is converted."""
+def declare(work: Work, index: int, bonuses: Bonuses | None) -> pl.DataFrame:
+    """Writes the partition's declarations, and gives them."""
+    if not (bonuses and work.assumptions.schemes):
+        return pl.DataFrame(schema={"policy_id": pl.String, "cover": pl.String})
+    declared = book.declarations(bonuses, work.assumptions)
+    write_part(work.folder, "bonus_declarations", index, declared)
+    return declared
+
+
+def keep(
+    work: Work,
+    index: int,
+    policies: pl.DataFrame,
+    whole: Whole,
+    declared: pl.DataFrame,
+    everything: bool,
+) -> None:
+    """Keeps what the controls need. `whole` is converted."""
     if not has_terms(policies.columns):
         return
-    declared = pl.DataFrame(schema={"policy_id": pl.String, "cover": pl.String})
-    if whole.bonuses and work.assumptions.schemes:
-        declared = book.declarations(whole.bonuses, work.assumptions)
-        write_part(work.folder, "bonus_declarations", index, declared)
-        _keep_pots(work, index, whole, declared)
+    if "scheme" in declared and "profit_sharing" in policies:
+        _keep_pots(work, index, policies["profit_sharing"], whole.results, declared)
     views = terms_only(policies, work.run.edition), whole.results, whole.causes, declared
     for name, rows in zip(_SAMPLE, views if everything else _sample(*views), strict=True):
         work.keep(f"whole_{name}", index, rows.cast({pl.Categorical: pl.String}))
 
 
-def _keep_pots(work: Work, index: int, whole: Whole, declared: pl.DataFrame) -> None:
-    assert whole.bonuses is not None
+def _keep_pots(
+    work: Work, index: int, schemes: pl.Series, results: pl.DataFrame, declared: pl.DataFrame
+) -> None:
     if any(scheme.method == "pot" for scheme in work.assumptions.schemes.values()):
         average = held.rates(declared, work.assumptions)["average"]
         shares = declared.select("scheme", shared=pl.col("declared") * pl.col("count") * average)
-        gains = whole.bonuses.figures.select(
-            scheme="profit_sharing", gain=whole.results["booked_gain"][whole.bonuses.rows]
-        )
-        both = pl.concat([shares, gains], how="diagonal").fill_null(0.0).drop_nulls()
+        gains = results.select(scheme=schemes.cast(shares["scheme"].dtype), gain="booked_gain")
+        both = pl.concat([shares, gains.drop_nulls()], how="diagonal").fill_null(0.0)
         work.keep("pots", index, sum_by(both, ["scheme"]).cast({"scheme": pl.String}))
 
 

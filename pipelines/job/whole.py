@@ -25,8 +25,10 @@ def value_whole_partition(
     whole = book.with_bonuses(replace(whole, alone=replace(whole.alone, asked=pl.DataFrame())))
     whole = replace(whole, results=with_claims(job, index, policies, whole.results))
     alone = _alone(job, whole, whole.results) if whole.bonuses else whole.results
+    declared = partition.declare(work, index, whole.bonuses)
+    whole = replace(whole, results=whole.results.clone(), bonuses=None)
     whole = book.converted(whole, assumptions)
-    partition.keep(work, index, policies, whole, everything)
+    partition.keep(work, index, policies, whole, declared, everything)
     unearned = whole.alone.opening_unearned * held.rates(policies, assumptions)["opening"]
     return Results(
         whole.results,

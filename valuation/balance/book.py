@@ -82,14 +82,12 @@ def before_declaration(
 
 
 def converted(whole: Whole, assumptions: Assumptions) -> Whole:
-    """The same with `results` and `causes` in the run's currency."""
-    results, causes = (
-        currency.in_run_currency(whole.covers, whole.results, assumptions),
-        whole.causes,
-    )
-    if "exchange_difference" in results and causes.height:
-        rows = _places(causes, results)
+    """The same with `results` and `causes` in the run's currency. It uses up `results`."""
+    causes = whole.causes
+    if assumptions.exchange_rates and "currency" in whole.covers and causes.height:
+        rows = _places(causes, whole.results)
         causes = currency.causes_in_run_currency(causes, whole.covers, rows, assumptions)
+    results = currency.in_run_currency(whole.covers, whole.results, assumptions)
     return replace(whole, results=results, causes=causes)
 
 

@@ -21,13 +21,16 @@ _AFTER_EXPENSES = ("gain_expenses", "booked_gain")
 def in_run_currency(
     policies: pl.DataFrame, results: pl.DataFrame, assumptions: Assumptions
 ) -> pl.DataFrame:
-    """The results converted, with `currency` and the two exchange differences."""
+    """The results converted, with `currency` and the two exchange differences.
+
+    This may empty `results`, so that only one of its columns is held twice at a time.
+    """
     if assumptions.edition < 2 or "currency" not in policies:
         return results
-    named = results.with_columns(held.currencies(policies, assumptions))
+    named = held.currencies(policies, assumptions)
     rates = held.rates(policies, assumptions)
     if not assumptions.exchange_rates:
-        return named
+        return results.with_columns(named)
     r0, r1, r = map(_RATE, rates.columns)
     differences = {
         f"{kind}exchange_difference": plain_zero(
@@ -37,21 +40,27 @@ def in_run_currency(
         )
         for kind in ("", "booked_")
     }
-    return _converted(named, rates, **differences)
+    return _converted(results, rates, currency=pl.lit(named), **differences)
 
 
 def causes_in_run_currency(
     causes: pl.DataFrame, policies: pl.DataFrame, rows: pl.Series, assumptions: Assumptions
 ) -> pl.DataFrame:
     """The same for the rows by cause, which belong to these `rows` of the policies."""
-    return _converted(causes, held.rates(policies.select("currency")[rows], assumptions))
+    return _converted(causes.clone(), held.rates(policies.select("currency")[rows], assumptions))
 
 
 def _converted(frame: pl.DataFrame, rates: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
-    names = [x for x, dtype in frame.schema.items() if dtype.is_float() and x not in _UNCONVERTED]
     rates = rates.select(pl.all().name.prefix(f"{_RATE.prefix}."))
-    both = beside(frame, rates).lazy().with_columns(*map(_amount, names), **more)
-    return both.drop(rates.columns).collect(engine="in-memory")
+    added = beside(frame, rates).select(**more)
+    known = beside(rates, frame.select(pl.selectors.by_name("expenses", require_all=False)))
+
+    def converted(column: pl.Series) -> pl.Series:
+        if not column.dtype.is_float() or column.name in _UNCONVERTED:
+            return column
+        return known.with_columns(column).select(_amount(column.name)).to_series()
+
+    return beside(pl.DataFrame(converted(frame.drop_in_place(x)) for x in frame.columns), added)
 
 
 def _amount(name: str) -> pl.Expr:
