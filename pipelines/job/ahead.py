@@ -5,7 +5,7 @@ import polars as pl
 from pipelines.job.context import Job
 from pipelines.job.previous import previous_assumptions
 from pipelines.job.staged import Part, intact_policies
-from pipelines.store.parts import part_path, read_as_written, scan_parts
+from pipelines.store.parts import part_path, read_as_written, scan_as_written
 from schemas.balance import has_terms
 
 
@@ -16,7 +16,7 @@ def look_ahead(job: Job, part: Part) -> None:
 
     policies, path = intact_policies(job, part), part_path(job.folder, "policy_results", part.index)
     read = ("product", "status", "count", "reserve", "booked_reserve", "^closing_bonus_.*$")
-    results = scan_parts([path]).select(read).cast({"product": pl.Categorical}).collect()
+    results = scan_as_written(path).select(read).cast({"product": pl.Categorical}).collect()
     if job.run.edition > 1 and has_terms(policies.columns):
         policies = at_close(policies, results, job.assumptions())
     book, layers = book_of(job.work(), policies)

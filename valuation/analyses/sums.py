@@ -19,7 +19,7 @@ def sum_by(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     number, groups = distinct(frame.select(keys))
     group, size = number.to_numpy().astype(np.intp), groups.height
     lanes = max(1, min(_LANES, frame.height // (16 * size + 1)))
-    places = group * lanes + np.resize(np.arange(lanes), frame.height)
+    places = group * lanes + np.tile(np.arange(lanes), frame.height // lanes + 1)[: frame.height]
 
     def summed(column: pl.Series) -> pl.Series:
         values = (column.fill_null(0) if column.has_nulls() else column).to_numpy()
