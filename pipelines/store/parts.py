@@ -45,7 +45,7 @@ def read_part(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
 
 def read_as_written(path: Path) -> pl.DataFrame:
     """The same with categories left as they are, which is how the engine wants them."""
-    return scan_as_written(path).collect().rechunk()
+    return scan_as_written(path).collect(engine="in-memory").rechunk()
 
 
 def scan_parts(paths: list[Path]) -> pl.LazyFrame:

@@ -10,7 +10,6 @@ from pipelines.job.history.common import EXIT, ISSUE, as_text, having, warning_o
 from valuation.analyses.keys import cover_key
 from valuation.analyses.movement import in_force
 from valuation.assumptions import Assumptions, Period
-from valuation.keys import distinct
 
 # So many covers are compared at a time. It bounds the memory and changes no warning.
 ROWS_AT_ONCE = 1_500_000
@@ -82,8 +81,10 @@ def _contradictions(
     rows: pl.DataFrame, assumptions: Assumptions, period: Period
 ) -> Iterator[pl.DataFrame]:
     # A life with one cover that shares its hash with another does no harm here.
-    life = distinct(rows.select(_LIFE.hash().reinterpret(dtype=pl.Int64)))[0].to_numpy()
-    rows = rows[np.flatnonzero(np.bincount(life).take(life) > 1)]
+    hashes = rows["_life"].hash()
+    ranked = np.sort(hashes.to_numpy())
+    repeated = pl.Series(ranked[1:][ranked[1:] == ranked[:-1]])
+    rows = rows[hashes.is_in(repeated.implode()).arg_true()]
     if rows.is_empty():
         return
     single = rows.filter(pl.col("entry_age_2").is_null())
