@@ -130,6 +130,11 @@ def as_categories(policies: pl.DataFrame) -> pl.DataFrame:
     return policies.with_columns(pl.col(texts).cast(pl.Categorical)).rechunk()
 
 
+def as_text(rows: pl.DataFrame) -> pl.DataFrame:
+    """The same with every category as text."""
+    return rows.cast({pl.selectors.categorical(): pl.String})
+
+
 def terms_only(policies: pl.DataFrame, edition: int) -> pl.DataFrame:
     """The origin and the terms, without the user's own columns."""
     read = {*ORIGIN, *terms_of(edition)}

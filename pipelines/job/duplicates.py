@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pipelines.store.files import replacing
 from pipelines.store.parts import read_part, staged_parts, write_part
@@ -60,6 +61,11 @@ def _clashes(scratch: Path, share: int, shares: int) -> pl.Series:
         parts.append(hashes[hashes.searchsorted(low) : hashes.searchsorted(high, "right")].copy())
     ordered = np.concatenate(parts)
     ordered.sort(kind="stable")  # which merges what is in order already
+    return repeated(ordered)
+
+
+def repeated(ordered: NDArray[np.uint64]) -> pl.Series:
+    """Those of some sorted hashes that occur more than once."""
     return pl.Series(np.unique(ordered[1:][ordered[1:] == ordered[:-1]]))
 
 

@@ -9,7 +9,7 @@ from schemas.terms import ORIGIN, TERMS
 from valuation.analyses.keys import is_main
 from valuation.assumptions import Assumptions
 from valuation.balance.held import currencies, rates
-from valuation.frames import only, ratio
+from valuation.frames import as_text, only, ratio
 from valuation.keys import distinct
 from valuation.projection.plan import Plan
 
@@ -89,11 +89,6 @@ def numbered(given: pl.DataFrame, labels: pl.DataFrame) -> tuple[pl.DataFrame, .
     """`given` with the numbers of each policy's group and line, and the labels of those."""
     (group, groups), (line, lines) = distinct(labels), distinct(labels.select(LINE))
     return given.with_columns(group=group, line=line), as_text(groups), as_text(lines)
-
-
-def as_text(labels: pl.DataFrame) -> pl.DataFrame:
-    """Labels are categories while each policy has them, and text once they are few."""
-    return labels.cast({pl.Categorical: pl.String})
 
 
 def _group(policies: pl.DataFrame, results: pl.DataFrame, name: str) -> pl.Expr:

@@ -9,7 +9,7 @@ from pipelines.analyses.previous import Previous
 from pipelines.analyses.work import Work
 from pipelines.projection import plans, sample
 from pipelines.projection.curves import StoredCurves
-from pipelines.projection.labels import LINE, as_text, given_of, labels_of, numbered
+from pipelines.projection.labels import LINE, given_of, labels_of, numbered
 from pipelines.projection.stored import write_view
 from pipelines.store.parts import staged_parts
 from schemas.errors import InputError
@@ -18,6 +18,7 @@ from schemas.run_file import RunFile
 from valuation.analyses.in_force import InForce
 from valuation.analyses.sums import sum_by
 from valuation.assumptions import Assumptions
+from valuation.frames import as_text
 from valuation.keys import distinct
 from valuation.projection.book import project, summed
 from valuation.projection.plan import Plan

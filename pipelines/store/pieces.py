@@ -15,22 +15,24 @@ class Copy:
 
     source: Path
     target: Path
-    size: int
     state: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return self.state[0]
 
     @classmethod
     def begin(cls, source: Path, folder: Path) -> "Copy | None":
         """None for a file of one piece, and for anything else that archiving must complain of."""
         try:
-            state, status = state_of(source), source.stat()
+            copy = cls(source, folder / f".{os.urandom(6).hex()}.tmp", state_of(source))
         except OSError:
             return None
-        if not source.is_file() or status.st_size <= PIECE:
+        if not source.is_file() or copy.size <= PIECE:
             return None
-        target = folder / f".{os.urandom(6).hex()}.tmp"
-        with target.open("wb") as file:
-            file.truncate(status.st_size)
-        return cls(source, target, status.st_size, state)
+        with copy.target.open("wb") as file:
+            file.truncate(copy.size)
+        return copy
 
     def pieces(self) -> list[range]:
         return [range(x, min(x + PIECE, self.size)) for x in range(0, self.size, PIECE)]

@@ -7,6 +7,7 @@ import polars as pl
 
 from schemas.terms import ALTERABLE, TERMS
 from valuation.analyses.keys import filled
+from valuation.keys import places_in
 
 # What a policyholder may alter in mid-term. An age or a sex can only have been corrected.
 CONTRACTUAL = (
@@ -34,8 +35,7 @@ def as_on(
     fields = pl.Struct({name: TERMS[name].dtype for name in names})
     terms = then.select(pl.col("entry").str.json_decode(fields)).unnest("entry")
     used = [x for x in terms if x.name in policies or x.null_count() < len(x)]
-    nowhere = pl.repeat(None, policies.height, dtype=pl.UInt32, eager=True)
-    place = nowhere.scatter(later["_place"], pl.int_range(later.height, eager=True))
+    place = places_in(later["_place"], policies.height)
 
     def rewound(earlier: pl.Series) -> pl.Series:
         if earlier.name not in policies:

@@ -15,7 +15,7 @@ from valuation.balance.readings import asked_by, years_read
 from valuation.balance.units import unit_rows
 from valuation.engine.book import value_policies
 from valuation.frames import terms_only, with_defaults
-from valuation.keys import per_distinct
+from valuation.keys import per_distinct, places_in
 from valuation.model.dates import contract_months, day_before, months_between
 
 # A cover has a row for its policy year at the opening, for the last one, and for each between.
@@ -144,8 +144,7 @@ def _moments(
 def _bonus_sums(whole: Whole, spells: pl.DataFrame) -> pl.Series:
     if whole.bonuses is None:
         return pl.zeros(spells.height, eager=True)
-    rows = whole.bonuses.rows
-    place = rows.clear(whole.covers.height).scatter(rows, pl.int_range(len(rows), eager=True))
+    place = places_in(whole.bonuses.rows, whole.covers.height)
     sums = whole.bonuses.figures.select("opening_bonus_sum", "bonus_sum", "closing_bonus_sum")
     then = pl.when(MOMENT == OPENING).then("opening_bonus_sum").when("stays")
     held_sum = then.then("closing_bonus_sum").otherwise("bonus_sum").fill_null(0.0)

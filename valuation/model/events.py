@@ -8,7 +8,7 @@ from schemas.states import DEAD
 from schemas.terms import MAX_LIVES, of_life
 from valuation.assumptions import Assumptions, Period
 from valuation.frames import Columns, beside, uses
-from valuation.keys import per_distinct
+from valuation.keys import per_distinct, places_in
 from valuation.model.alterations import ALTERED_ON, terms_on
 from valuation.model.dates import (
     Time,
@@ -94,8 +94,7 @@ def with_exits(
     frame = frame.with_columns(_exit=_NO_DATE, _guaranteed_on=_NO_DATE)
     # Few policies have an exit, and dates are slow.
     if len(rows := policies["exit_date"].is_not_null().arg_true()):
-        index = rows.clear(frame.height).scatter(rows, pl.int_range(len(rows), eager=True))
-        frame = frame.with_columns(_exit_days(frame[rows])[index])
+        frame = frame.with_columns(_exit_days(frame[rows])[places_in(rows, frame.height)])
     guarantee_ends = 12 * (pl.col("deferment") + pl.col("guarantee_term"))
     length = pl.when(pl.col("_guaranteed_on").is_null()).then(contract_months())
     over = (months_between(ISSUE, opening) >= pl.col("_length")).fill_null(False)

@@ -14,7 +14,7 @@ from pipelines.job.context import Job
 from pipelines.job.earlier import Earlier
 from pipelines.job.history import covers
 from pipelines.job.history.carried import carry
-from pipelines.job.history.common import PLACE, among, as_text, faults_of, having, placed, with_key
+from pipelines.job.history.common import PLACE, among, faults_of, having, placed, with_key
 from pipelines.job.history.exits import ExitFile
 from pipelines.job.history.folding import fold
 from pipelines.job.history.granted import Granted
@@ -26,6 +26,7 @@ from pipelines.readers.policies.extract import Batch, Extract
 from schemas.manifest import FigureWarning
 from schemas.terms import FAULT
 from valuation.analyses.keys import SEPARATOR, cover_key
+from valuation.frames import as_text
 from valuation.keys import per_distinct
 from valuation.validation.policies import check_policies
 from valuation.validation.terms import match

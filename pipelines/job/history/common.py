@@ -2,12 +2,13 @@
 
 import polars as pl
 
+from pipelines.job.staged import ROW
 from schemas.history import DEATHS
 from schemas.history import EXIT as OF_EXIT
 from schemas.terms import FAULT, TERMS
 from valuation.analyses.keys import cover_key
+from valuation.frames import as_text
 
-_ROW = ["file", "line"]
 KEY = pl.col("_key")
 ISSUE, EXIT = pl.col("issue_date"), pl.col("exit_date")
 PLACE = pl.format("{} line {}", "file", "line")
@@ -30,10 +31,6 @@ def having(rows: pl.DataFrame, *names: str) -> pl.DataFrame:
     return rows.with_columns(pl.lit(None, TERMS[name].dtype).alias(name) for name in absent)
 
 
-def as_text(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.cast({pl.selectors.categorical(): pl.String})
-
-
 def faults_of(rows: pl.DataFrame, column: str, reason: str | pl.Expr) -> pl.DataFrame:
     """A fault in this column of each row."""
     found = rows.with_columns(
@@ -46,8 +43,8 @@ def faults_of(rows: pl.DataFrame, column: str, reason: str | pl.Expr) -> pl.Data
 
 def placed(faults: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """The faults with their row's cover, and with the line of the exits that was applied."""
-    known = as_text(rows.select(x for x in (*_ROW, "cover", "_exit") if x in rows))
-    faults = faults.join(known, _ROW, "left", maintain_order="left")
+    known = as_text(rows.select(x for x in (*ROW, "cover", "_exit") if x in rows))
+    faults = faults.join(known, ROW, "left", maintain_order="left")
     if "_exit" not in faults:
         return faults
     told = pl.format("{} ({})", "reason", "_exit")

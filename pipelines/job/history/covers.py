@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pipelines.job.history.common import EXIT, ISSUE, as_text, having, warning_of, with_key
+from pipelines.job.duplicates import repeated
+from pipelines.job.history.common import EXIT, ISSUE, having, warning_of, with_key
 from valuation.analyses.keys import cover_key
 from valuation.analyses.movement import in_force
 from valuation.assumptions import Assumptions, Period
+from valuation.frames import as_text
 
 # So many covers are compared at a time. It bounds the memory and changes no warning.
 ROWS_AT_ONCE = 1_500_000
@@ -82,9 +84,7 @@ def _contradictions(
 ) -> Iterator[pl.DataFrame]:
     # A life with one cover that shares its hash with another does no harm here.
     hashes = rows["_life"].hash()
-    ranked = np.sort(hashes.to_numpy())
-    repeated = pl.Series(ranked[1:][ranked[1:] == ranked[:-1]])
-    rows = rows[hashes.is_in(repeated.implode()).arg_true()]
+    rows = rows[hashes.is_in(repeated(np.sort(hashes.to_numpy())).implode()).arg_true()]
     if rows.is_empty():
         return
     single = rows.filter(pl.col("entry_age_2").is_null())

@@ -4,9 +4,10 @@ from datetime import date
 
 import polars as pl
 
-from pipelines.job.history.common import END, EXIT, ISSUE, as_text, faults_of, having
+from pipelines.job.history.common import END, EXIT, ISSUE, faults_of, having
 from schemas.product import code
 from schemas.terms import FAULT
+from valuation.frames import as_text
 from valuation.keys import per_distinct
 
 _NEEDED = ("exit_date", "exit_cause", "paid_up_date", "term", "term_months")
