@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 import polars as pl
 
@@ -109,13 +109,14 @@ def in_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
         return parts.pop().drop("row").rechunk()
     back = pl.concat(part["row"] for part in parts).arg_sort()
     lengths = [part.height for part in parts]
-    schema = {name: dtype for part in parts for name, dtype in part.schema.items()}
-    columns = [part.to_dict() for part in parts]
+    columns = [dict(zip(part.columns, part.get_columns(), strict=True)) for part in parts]
+    schema = {name: values.dtype for own in columns for name, values in own.items()}
     parts.clear()
+    zeros = cache(lambda dtype: pl.zeros(max(lengths), dtype, eager=True))
 
     def stacked(name: str) -> pl.Series:
         filled = (
-            own.pop(name) if name in own else pl.zeros(n, schema[name], eager=True)
+            own.pop(name) if name in own else zeros(schema[name]).slice(0, n)
             for own, n in zip(columns, lengths, strict=True)
         )
         return pl.concat(filled, rechunk=True).alias(name)
@@ -157,10 +158,12 @@ def coded_type(name: str) -> pl.DataType:
 
 def uses(frame: pl.DataFrame, *names: str) -> bool:
     """Whether any row departs from the default of one of these terms, which the frame must have."""
-    if frame.height > _FEW_ROWS:
-        # A query leaves a constant column as it is, where a Series would fill it in.
-        return any(frame.select(given(name).any() for name in names).row(0))
-    return any(_departs(frame.get_column(name), TERMS[name].default) for name in names)
+    if frame.height <= _FEW_ROWS:
+        return any(_departs(frame.get_column(name), TERMS[name].default) for name in names)
+    # A frame or a query leaves a constant column as it is, where a Series would fill it in.
+    nulls = frame[list(names)].null_count().row(0, named=True)
+    tests = [given(name).any() for name in names if nulls[name] < frame.height]
+    return bool(tests) and any(frame.select(tests).row(0))
 
 
 def _departs(column: pl.Series, default: object) -> bool:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import duckdb
 
 from pipelines.audit.compare import compare_view
+from pipelines.store.connections import new_connection
 from pipelines.store.descriptions import VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
-from pipelines.store.views import create_view, edition_of, identifier, literal, new_connection
+from pipelines.store.views import create_view, edition_of, identifier, literal
 from schemas.terms import ORIGIN
 
 _COMPARED = ("mortality_rates", "policies", "policy_results")

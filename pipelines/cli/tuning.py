@@ -15,9 +15,11 @@ def tune_process() -> None:
     # Pieces that stay in the processor's cache.
     os.environ.setdefault("POLARS_IDEAL_MORSEL_SIZE", "32000")
     # Freed memory serves any thread for a moment, and then goes back to the system.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,dirty_decay_ms:500,muzzy_decay_ms:0")
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,dirty_decay_ms:4000,muzzy_decay_ms:0")
     # numpy's comes from the C library, which would keep a heap for each thread.
     if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
         getattr(ctypes.CDLL(None), "mallopt", lambda *_: 0)(_M_ARENA_MAX, 1)
+    # pydantic would open every installed package's metadata, to look for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Loading modules makes many objects and no garbage, and so does little else here.
     gc.set_threshold(200_000)

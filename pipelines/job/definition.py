@@ -1,12 +1,11 @@
 """The job: which steps, in which order. `--direct` and the flows differ only in their runner."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from fnmatch import fnmatch
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -22,6 +21,7 @@ from pipelines.job.runner import AT_ONCE, Runner
 from pipelines.job.stale import stale_extracts
 from pipelines.job.stored import TableError
 from pipelines.store.files import sha256_of
+from pipelines.store.provenance import code_sha256, package_versions
 from pipelines.store.runs import Run, list_runs
 from pipelines.store.signoffs import read_signoffs
 from pipelines.store.software import commit, keep_software, software_files
@@ -43,15 +43,14 @@ class Published:
 
 def run_job(request: Request, runner: Runner, force: bool = False) -> Published:
     """Values the book and publishes the run, unless the store has that very run."""
-    with staged(request, runner, request.store) as job:
+    provenance = (code_sha256, package_versions, software_files)
+    with _meanwhile(*provenance), staged(request, runner, request.store) as job:
         _require_fresh(job)
         same = [] if force else _same_runs(job)
         damaged = damaged_files(same[-1]) if same else []
         if same and not damaged:
             return Published(same[-1], True, runner.timings)
-        with ThreadPoolExecutor(1) as aside:
-            aside.submit(_get_ready_to_publish)
-            manifest, book = value_book(job, runner)
+        manifest, book = value_book(job, runner)
         warnings = [*manifest.warnings, *_unsigned_opening(request)]
         if damaged:
             file = damaged[0].relative_to(request.store).as_posix()
@@ -85,7 +84,8 @@ def value_book(job: Job, runner: Runner) -> tuple[Manifest, Book]:
         groups = [(job, parts[first::tasks], shared.expenses) for first in range(tasks)]
         tallies = runner.map(steps.tally_pots, groups)
         shared = shared._replace(pots=pots_of(tallies, schemes))
-    valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
+    with _meanwhile(_load_reports):
+        valued = runner.map(steps.value_partition, [(*call, shared) for call in calls])
     if job.run.looks_ahead:
         runner.map(ahead.look_ahead, calls)
     checks, crossed = [], []
@@ -131,11 +131,19 @@ def staged_aside(request: Request, runner: Runner) -> Iterator[Job]:
         yield job
 
 
-def _get_ready_to_publish() -> None:
-    """Work for one core, done while polars leaves it gaps. What fails here fails again in turn."""
-    software_files()
-    for module in ("pipelines.reports.write", "pipelines.store.catalogue"):
-        import_module(module)
+@contextmanager
+def _meanwhile(*works: Callable[[], object]) -> Iterator[None]:
+    """Fills caches in the gaps that a step leaves. What fails here fails again in its turn."""
+    with ThreadPoolExecutor(1) as aside:
+        for work in works:
+            aside.submit(work)
+        yield
+
+
+def _load_reports() -> None:
+    from pipelines.reports import write
+
+    write.get_ready()
 
 
 def _load(job: Job, runner: Runner) -> tuple[steps.Tables, Book]:

@@ -7,21 +7,23 @@ already, part by part.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import duckdb
 
 from pipelines.reports.queries.accounts import NET_TWINS, is_net
 from pipelines.reports.tables import Query, Table, fetch
+from pipelines.store.connections import new_connection, small_database
 from pipelines.store.descriptions import STORED, VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
 from pipelines.store.sums import KEYS
-from pipelines.store.views import as_view, connect
+from pipelines.store.views import as_view, create_view
 from schemas.manifest import Manifest
 from schemas.results import SHOWN_RESULTS
 
-_RESULTS = "memory.main.policy_results r"
+_RESULTS = "policy_results r"
 _MAIN_COVERS = " POSITIONAL JOIN (SELECT main_cover FROM policies)"
 _JOIN = re.compile(r"( JOIN policies p USING \(policy_id(?:, cover)?\))")
 _BY_CAUSE = ("risk_premium", "risk_cost", "gain_risk")
@@ -37,9 +39,12 @@ def answer(run: Run, queries: Sequence[Query], sums: Sequence[Path] = ()) -> dic
         views.discard("cause_results")
     summed = [query for query in queries if not query.by_policy]
     riders = any(_JOIN.search(query.sql) for query in summed)
-    if sums and len(summed) == len(queries):
+    is_small = bool(sums) and len(summed) == len(queries)
+    if is_small:
         views -= {"policy_results", *["policies"] * riders}
-    with connect(run, views=sorted(views)) as connection:
+    with _connected(is_small) as connection:
+        for view in sorted(views):
+            create_view(connection, view, run, [run])
         try:
             tables = [fetch(connection, q, _row_by_row(q)) for q in queries if q.by_policy]
             source = _RESULTS + _MAIN_COVERS * riders
@@ -52,6 +57,12 @@ def answer(run: Run, queries: Sequence[Query], sums: Sequence[Path] = ()) -> dic
             cause = str(error).splitlines()[0]
             raise DamagedStoreError(f"cannot read run {run.run_id}: {cause}") from None
     return {table.query.sql: table for table in tables}
+
+
+@contextmanager
+def _connected(is_small: bool) -> Iterator[duckdb.DuckDBPyConnection]:
+    with small_database() if is_small else nullcontext(new_connection) as connect, connect() as own:
+        yield own
 
 
 def _views(query: Query) -> set[str]:
@@ -97,7 +108,7 @@ def _add_up_causes(connection: duckdb.DuckDBPyConnection, several: bool) -> None
         sums = ", ".join(f"sum({name}) AS {name}" for name in _BY_CAUSE)
         connection.execute(
             f"CREATE TEMP TABLE others AS SELECT cause, {sums} "
-            "FROM memory.main.cause_results WHERE cause <> 'death' GROUP BY ALL"
+            "FROM cause_results WHERE cause <> 'death' GROUP BY ALL"
         )
         negated = ", ".join(f"-{name}" for name in _BY_CAUSE)
         parts += ["FROM others", f"SELECT 'death', {negated} FROM others"]

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from pipelines.reports import bars, plots
 from pipelines.reports.contents import Contents
@@ -38,18 +39,24 @@ class _Figure:
     remark: str = ""
 
 
-def render_page(contents: Contents, summary: Summary) -> str:
-    """The whole page."""
+@cache
+def template() -> Template:
+    """The page's template, compiled."""
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        optimized=False,  # the template is used once
+        optimized=False,  # a run uses it once
     )
     environment.filters.update(visible=visible, shown=shown)
-    return environment.get_template("report.html.j2").render(
+    return environment.get_template("report.html.j2")
+
+
+def render_page(contents: Contents, summary: Summary) -> str:
+    """The whole page."""
+    return template().render(
         summary=summary,
         run_id=contents.manifest.run_id,
         complete=contents.manifest.complete,

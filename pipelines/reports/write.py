@@ -4,11 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipelines.reports.contents import gather
-from pipelines.reports.page import render_page
+from pipelines.reports.page import render_page, template
 from pipelines.reports.summary import summarise
 from pipelines.reports.workbook import render_workbook
+from pipelines.store.connections import small_host
 from pipelines.store.files import replacing
 from pipelines.store.runs import Run
+
+
+def get_ready() -> None:
+    """The slow first steps, which need no run."""
+    template()
+    small_host()
 
 
 def write_reports(run: Run, folder: Path | None = None, sums: Sequence[Path] = ()) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,14 +11,17 @@ import duckdb
 from filelock import Timeout
 
 from pipelines.store.access import Access
+from pipelines.store.connections import small_database
 from pipelines.store.descriptions import VIEWS
 from pipelines.store.files import store_lock, sync
 from pipelines.store.runs import MANIFEST, DamagedStoreError, Run, list_runs
-from pipelines.store.views import create_view, literal, new_connection
+from pipelines.store.views import create_view, literal
 
 CATALOGUE = "lifeval.duckdb"
 # For which place and runs the catalogue was written. Beside it, as a client may have it locked.
 _STAMP = ".catalogue"
+# Old clients can read this format. A draft needs no log to recover from.
+_OPTIONS = "(STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes')"
 
 
 def refresh_catalogue(store: Path) -> bool:
@@ -63,19 +67,24 @@ def write_catalogue(store: Path, runs: Sequence[Run]) -> bool:
 
 def _build(path: Path, runs: Sequence[Run]) -> None:
     runs = [run.unhashed() for run in runs]  # the views hold only the parts' names
-    with new_connection() as connection:
-        connection.execute(
-            f"ATTACH {literal(path)} AS lifeval "
-            # Old clients can read this format. A draft needs no log to recover from.
-            "(STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'); USE lifeval; BEGIN"
-        )
-        for name, view in VIEWS.items() if runs else ():
-            # A view of a damaged run is left out, so that a query of it fails.
-            with suppress(DamagedStoreError):
-                create_view(connection, name, runs[-1], runs)
-                # Comments on the columns too would double the time; `descriptions` has them.
-                connection.execute(f"COMMENT ON VIEW {name} IS {literal(view.description)}")
-        connection.execute("COMMIT; CHECKPOINT; USE memory; DETACH lifeval")
+    names = list(VIEWS) if runs else []
+
+    def create(share: list[str]) -> None:
+        with connect() as connection:
+            connection.execute("BEGIN")
+            for name in share:
+                # A view of a damaged run is left out, so that a query of it fails.
+                with suppress(DamagedStoreError):
+                    create_view(connection, name, runs[-1], runs)
+                    # Comments on the columns too would double the time; `descriptions` has them.
+                    words = literal(VIEWS[name].description)
+                    connection.execute(f"COMMENT ON VIEW {name} IS {words}")
+            connection.execute("COMMIT")
+
+    with small_database(literal(path), _OPTIONS) as connect, ThreadPoolExecutor(2) as pool:
+        list(pool.map(create, (names[::2], names[1::2])))
+        with connect() as connection:
+            connection.execute("CHECKPOINT")
 
 
 def _is_current(store: Path, runs: Sequence[Run]) -> bool:

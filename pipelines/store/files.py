@@ -10,8 +10,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-# Bytes copied at a time: few enough to stay in the processor's cache.
-CHUNK = 1 << 20
+# Bytes copied at a time: so many that a copy seldom has to wait for another Python thread.
+CHUNK = 1 << 23
 
 
 def state_of(path: Path) -> tuple[int, ...]:

@@ -47,9 +47,11 @@ def _copy(source: Path, target: Path, name: str) -> tuple[str, int]:
     except OSError as error:
         raise InputError(f"{name}: cannot read {source}: {error.strerror}") from None
     digest, size = hashlib.sha256(), 0
+    # One byte more than there should be shows growth, without following it for ever.
+    most = before[0] + 1
+    buffer = memoryview(bytearray(min(CHUNK, most)))
     with reader, target.open("wb") as writer, ThreadPoolExecutor(1) as aside:
-        # One byte more than there should be shows growth, without following it for ever.
-        while chunk := reader.read(min(CHUNK, before[0] + 1 - size)):
+        while chunk := buffer[: reader.readinto(buffer[: most - size])]:
             hashed = aside.submit(digest.update, chunk)
             size += writer.write(chunk)
             hashed.result()

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import duckdb
 
+from pipelines.store.connections import new_connection
 from pipelines.store.descriptions import ACROSS_RUNS, EXTRA_COLUMN, VIEWS
 from pipelines.store.guard import check_statement
 from pipelines.store.runs import Run, list_runs
-from pipelines.store.views import create_view, identifier, literal, new_connection
+from pipelines.store.views import create_view, identifier, literal
 from schemas.errors import InputError, suggestion
 
 _LISTS_VIEWS = re.compile(

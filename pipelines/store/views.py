@@ -9,6 +9,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from pipelines.store.connections import new_connection
 from pipelines.store.descriptions import STORED, VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
 from schemas.results import Column
@@ -37,17 +38,6 @@ def connect(
     for name in views:
         create_view(connection, name, run, runs or [run])
     return connection
-
-
-def new_connection() -> duckdb.DuckDBPyConnection:
-    """An empty in-memory database that never fetches an extension."""
-    return duckdb.connect(
-        config={
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "python_enable_replacements": False,
-        }
-    )
 
 
 def create_view(

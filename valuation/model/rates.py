@@ -55,6 +55,7 @@ def table_at(assumptions: Assumptions, insured: Insured, k: int, cause: str = DE
     return assumptions.tables[names]
 
 
+@lru_cache(maxsize=20_000)
 def rates_of(assumptions: Assumptions, insured: Insured, cause: str = DEATH) -> Track:
     """The rates of one cause by policy year; NaN in the years before the table starts."""
     first, last = (table_at(assumptions, insured, k, cause) for k in (0, MAX_YEARS))
@@ -69,7 +70,9 @@ def rates_of(assumptions: Assumptions, insured: Insured, cause: str = DEATH) -> 
 
 def first_known(rates: Track) -> int:
     """The first year from which on the rates are known."""
-    return max((k + 1 for k, rate in enumerate(rates.q) if math.isnan(rate)), default=0)
+    if not math.isnan(sum(rates.q)):
+        return 0
+    return max(k + 1 for k, rate in enumerate(rates.q) if math.isnan(rate))
 
 
 def start_fault(assumptions: Assumptions, insured: Insured, cause: str) -> str | None:

@@ -23,7 +23,9 @@ class PolicyYears:
         self.sizes: list[int] = sizes.tolist()
         self.starts = [0, *accumulate(self.sizes)]
         self.height = self.starts.pop()
-        self._zeros = pl.zeros(n.len(), eager=True)
+        # From the contracts' ends back: the rows of a year, and the same cells' rows a year later.
+        steps = zip(self.starts[1:], self.starts, self.sizes[1:], strict=False)
+        self._steps = [(slice(a, a + size), slice(b, b + size)) for a, b, size in steps]
         cells = np.arange(len(terms), dtype=np.uint32)
         self.cell = pl.Series(np.concatenate([cells[:size] for size in self.sizes]))
         years = [terms[:size] - block for block, size in enumerate(self.sizes)]
@@ -47,10 +49,7 @@ class PolicyYears:
         chances = [[column.to_numpy() for column in row] for row in carry]
         # What is no number stops the run later, where the policy can be named.
         with np.errstate(all="ignore"):
-            for after, start, size in zip(
-                self.starts, self.starts[1:], self.sizes[1:], strict=False
-            ):
-                now, later = slice(start, start + size), slice(after, after + size)
+            for now, later in self._steps:
                 for own, row in zip(values, chances, strict=True):
                     for chance, other in zip(row, values, strict=True):
                         own[:, now] = formulas.recursion(own[:, now], chance[now], other[:, later])
@@ -60,16 +59,16 @@ class PolicyYears:
         self, inflows: list[pl.Series], carry: list[list[pl.Series]]
     ) -> list[pl.Series]:
         """For states that reach one another: X^j_{k+1} = inflow^j_k + Σ carry^ji_k·X^i_k."""
-        blocks = [[self._zeros.slice(0, self.sizes[-1])] * len(inflows)]
-        for block in range(len(self.sizes) - 1, 0, -1):
-            start, size = self.starts[block], self.sizes[block]
-            values = [inflow.slice(start, size) for inflow in inflows]
-            for i, before in enumerate(blocks[-1]):
-                added = (row[i].slice(start, size) * before for row in carry)
-                values = [value + more for value, more in zip(values, added, strict=True)]
-            new = self._zeros.slice(0, self.sizes[block - 1] - size)
-            blocks.append([value.append(new) for value in values])
-        return [_joined(list(own)) for own in zip(*blocks[::-1], strict=True)]
+        flows = [inflow.to_numpy() for inflow in inflows]
+        chances = [[column.to_numpy() for column in row] for row in carry]
+        values = np.zeros((len(flows), self.height))
+        with np.errstate(all="ignore"):
+            for now, later in reversed(self._steps):
+                for own, flow, row in zip(values, flows, chances, strict=True):
+                    own[later] = flow[now]
+                    for chance, other in zip(row, values, strict=True):
+                        own[later] += chance[now] * other[now]
+        return [pl.Series(own) for own in values]
 
     def added_up(self, values: pl.Series) -> pl.Series:
         """The sum over the years before k."""
@@ -77,9 +76,6 @@ class PolicyYears:
 
     def later(self, values: pl.Series) -> pl.Series:
         """X_{k+1} in the row of k; 0 at k = n."""
-        blocks = (values.slice(*block) for block in zip(self.starts, self.sizes[1:], strict=False))
-        return _joined([self._zeros, *blocks])
-
-
-def _joined(blocks: list[pl.Series]) -> pl.Series:
-    return pl.concat(blocks, rechunk=True)
+        own = values.to_numpy()
+        blocks = [np.zeros(len(self.n)), *(own[later] for _, later in self._steps)]
+        return pl.Series(np.concatenate(blocks))
