@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -102,18 +103,21 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
     }
     if any(outcome.failed for outcome in outcomes.values()):
         _require(controls.combine([outcomes]))
-    views = Views(own.covers, valued.results, valued.causes, valued.premium_differences)
-    recalculated, weights = Comparison(), row_weights(results)
-    if (size := sample_size(job)) is None:
-        recalculated = compare(views, job.assumptions(), job.period, shared.expenses)
-    else:
-        _set_aside(job, part, views, size, weights)
-    write_part(job.folder, "policy_results", part.index, results)
-    write_part(job.folder, "cause_results", part.index, causes)
-    write_part(job.folder, "premium_differences", part.index, valued.premium_differences)
-    keep_sums(job.staging.scratch, part.index, sums)
-    statements.tally(work, part.index, policies, results, valued.opening_unearned)
-    analyses.analyse_partition(work, part.index, own.at_close, results, causes)
+    with ThreadPoolExecutor(1) as aside:
+        written = aside.submit(write_part, job.folder, "policy_results", part.index, results)
+        views = Views(own.covers, valued.results, valued.causes, valued.premium_differences)
+        recalculated, weights = Comparison(), row_weights(results)
+        if (size := sample_size(job)) is None:
+            recalculated = compare(views, job.assumptions(), job.period, shared.expenses)
+        else:
+            _set_aside(job, part, views, size, weights)
+        write_part(job.folder, "cause_results", part.index, causes)
+        write_part(job.folder, "premium_differences", part.index, valued.premium_differences)
+        keep_sums(job.staging.scratch, part.index, sums)
+        statements.tally(work, part.index, policies, results, valued.opening_unearned)
+        analyses.analyse_partition(work, part.index, own.at_close, results, causes)
+        digest_sums = part_sums(results, weights)
+        written.result()
     if job.run.best_estimate and not job.run.reinsurance:
         project(job, part, own.at_close, results)
     return Valued(
@@ -122,7 +126,7 @@ def value_partition(job: Job, part: Part, shared: Shared) -> Valued:
         total(valued.results["sum_assured"]),
         totals,
         outcomes,
-        part_sums(results, weights),
+        digest_sums,
         recalculated,
     )
 

@@ -7,15 +7,14 @@ already, part by part.
 """
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb
 
 from pipelines.reports.queries.accounts import NET_TWINS, is_net
 from pipelines.reports.tables import Query, Table, fetch
-from pipelines.store.connections import new_connection, small_database
+from pipelines.store.connections import large_database, small_database, two_at_a_time
 from pipelines.store.descriptions import STORED, VIEWS
 from pipelines.store.runs import DamagedStoreError, Run
 from pipelines.store.sums import KEYS
@@ -42,9 +41,8 @@ def answer(run: Run, queries: Sequence[Query], sums: Sequence[Path] = ()) -> dic
     is_small = bool(sums) and len(summed) == len(queries)
     if is_small:
         views -= {"policy_results", *["policies"] * riders}
-    with _connected(is_small) as connection:
-        for view in sorted(views):
-            create_view(connection, view, run, [run])
+    with (small_database if is_small else large_database)() as connect, connect() as connection:
+        two_at_a_time(connect, lambda own, x: create_view(own, x, run, [run]), sorted(views))
         try:
             tables = [fetch(connection, q, _row_by_row(q)) for q in queries if q.by_policy]
             source = _RESULTS + _MAIN_COVERS * riders
@@ -52,17 +50,11 @@ def answer(run: Run, queries: Sequence[Query], sums: Sequence[Path] = ()) -> dic
                 source = f"({as_view(connection, 'policy_results', run, sums)}) r"
             _add_up_results(connection, summed, run.manifest, source, riders)
             _add_up_causes(connection, several="cause_results" in filled)
-            tables += [fetch(connection, query, _over_sums(query)) for query in summed]
+            tables += two_at_a_time(connect, lambda own, q: fetch(own, q, _over_sums(q)), summed)
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
             cause = str(error).splitlines()[0]
             raise DamagedStoreError(f"cannot read run {run.run_id}: {cause}") from None
     return {table.query.sql: table for table in tables}
-
-
-@contextmanager
-def _connected(is_small: bool) -> Iterator[duckdb.DuckDBPyConnection]:
-    with small_database() if is_small else nullcontext(new_connection) as connect, connect() as own:
-        yield own
 
 
 def _views(query: Query) -> set[str]:
@@ -95,8 +87,8 @@ def _add_up_results(
     sums = ", ".join(f"sum(r.{twins.get(name, name)}) AS {name}" for name in names)
     keys = (*KEYS, "main_cover") if riders else KEYS
     connection.execute(
-        f"CREATE TEMP TABLE policy_results AS SELECT {', '.join(keys)}, {sums} "
-        f"FROM {source} GROUP BY ALL"
+        f"CREATE TABLE sums AS SELECT {', '.join(keys)}, {sums} FROM {source} GROUP BY ALL; "
+        "CREATE OR REPLACE VIEW policy_results AS FROM sums"
     )
 
 
@@ -107,9 +99,9 @@ def _add_up_causes(connection: duckdb.DuckDBPyConnection, several: bool) -> None
     if several:
         sums = ", ".join(f"sum({name}) AS {name}" for name in _BY_CAUSE)
         connection.execute(
-            f"CREATE TEMP TABLE others AS SELECT cause, {sums} "
+            f"CREATE TABLE others AS SELECT cause, {sums} "
             "FROM cause_results WHERE cause <> 'death' GROUP BY ALL"
         )
         negated = ", ".join(f"-{name}" for name in _BY_CAUSE)
         parts += ["FROM others", f"SELECT 'death', {negated} FROM others"]
-    connection.execute(f"CREATE TEMP VIEW cause_results AS {' UNION ALL '.join(parts)}")
+    connection.execute(f"CREATE OR REPLACE VIEW cause_results AS {' UNION ALL '.join(parts)}")

@@ -2,7 +2,6 @@
 
 import shutil
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +10,7 @@ import duckdb
 from filelock import Timeout
 
 from pipelines.store.access import Access
-from pipelines.store.connections import small_database
+from pipelines.store.connections import small_database, two_at_a_time
 from pipelines.store.descriptions import VIEWS
 from pipelines.store.files import store_lock, sync
 from pipelines.store.runs import MANIFEST, DamagedStoreError, Run, list_runs
@@ -67,22 +66,16 @@ def write_catalogue(store: Path, runs: Sequence[Run]) -> bool:
 
 def _build(path: Path, runs: Sequence[Run]) -> None:
     runs = [run.unhashed() for run in runs]  # the views hold only the parts' names
-    names = list(VIEWS) if runs else []
 
-    def create(share: list[str]) -> None:
-        with connect() as connection:
-            connection.execute("BEGIN")
-            for name in share:
-                # A view of a damaged run is left out, so that a query of it fails.
-                with suppress(DamagedStoreError):
-                    create_view(connection, name, runs[-1], runs)
-                    # Comments on the columns too would double the time; `descriptions` has them.
-                    words = literal(VIEWS[name].description)
-                    connection.execute(f"COMMENT ON VIEW {name} IS {words}")
-            connection.execute("COMMIT")
+    def create(connection: duckdb.DuckDBPyConnection, name: str) -> None:
+        # A view of a damaged run is left out, so that a query of it fails.
+        with suppress(DamagedStoreError):
+            create_view(connection, name, runs[-1], runs)
+            # Comments on the columns too would double the time; `descriptions` has them.
+            connection.execute(f"COMMENT ON VIEW {name} IS {literal(VIEWS[name].description)}")
 
-    with small_database(literal(path), _OPTIONS) as connect, ThreadPoolExecutor(2) as pool:
-        list(pool.map(create, (names[::2], names[1::2])))
+    with small_database(literal(path), _OPTIONS) as connect:
+        two_at_a_time(connect, create, VIEWS if runs else ())
         with connect() as connection:
             connection.execute("CHECKPOINT")
 

@@ -1,12 +1,19 @@
 """DuckDB connections. None fetches an extension, and none locks a file of the store."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from queue import SimpleQueue
+from typing import TypeVar
 
 import duckdb
 from duckdb import DuckDBPyConnection
+
+T = TypeVar("T")
+R = TypeVar("R")
+Connect = Callable[[], DuckDBPyConnection]
 
 _SETTINGS = dict.fromkeys(
     ("autoinstall_known_extensions", "autoload_known_extensions", "python_enable_replacements"),
@@ -20,10 +27,15 @@ def new_connection() -> DuckDBPyConnection:
 
 
 @contextmanager
-def small_database(
-    file: str = "':memory:'", options: str = ""
-) -> Iterator[Callable[[], DuckDBPyConnection]]:
-    """What connects to a new database for our own small statements. The arguments are SQL."""
+def large_database() -> Iterator[Connect]:
+    """The same, for several connections."""
+    with new_connection() as connection:
+        yield connection.cursor
+
+
+@contextmanager
+def small_database(file: str = "':memory:'", options: str = "") -> Iterator[Connect]:
+    """A new database for our own small statements. The arguments are SQL."""
     name = f"small_{os.urandom(6).hex()}"
 
     def connect() -> DuckDBPyConnection:
@@ -43,3 +55,21 @@ def small_database(
 def small_host() -> DuckDBPyConnection:
     """Holds those databases. Starting DuckDB, or waking its threads, outlasts their work."""
     return duckdb.connect(config={**_SETTINGS, "threads": 1, "enable_external_file_cache": False})
+
+
+def two_at_a_time(
+    connect: Connect, work: Callable[[DuckDBPyConnection, T], R], items: Iterable[T]
+) -> list[R]:
+    """The work on each item, in order. A small statement keeps only one core busy."""
+    idle: SimpleQueue[DuckDBPyConnection] = SimpleQueue()
+
+    def one(item: T) -> R:
+        try:
+            return work(connection := idle.get(), item)
+        finally:
+            idle.put(connection)
+
+    with connect() as first, connect() as second, ThreadPoolExecutor(2) as pool:
+        idle.put(first)
+        idle.put(second)
+        return list(pool.map(one, items))

@@ -102,7 +102,7 @@ def _read(solution: Solution, rows: pl.DataFrame, wanted: Mapping[str, Wanted]) 
             before_end = frame["benefits.anniversary"].slice(years.sizes[0])
             if not (before_end != 0).any():
                 present.remove("benefits.anniversary")  # most contracts pay it only at maturity
-        by_distance: dict[int, list[pl.Expr]] = {}
+        by_distance: dict[int, dict[str, str]] = {}
         for name in year.columns:
             if name.endswith("@"):
                 reads = {x: (x, 0) for x in frame.columns if x.startswith(name)}
@@ -110,7 +110,8 @@ def _read(solution: Solution, rows: pl.DataFrame, wanted: Mapping[str, Wanted]) 
                 reads = {name: (name, 0) if name in present else _source(name)}
             for new, (old, later) in reads.items():
                 if old in present:
-                    by_distance.setdefault(later, []).append(pl.col(old).alias(f"{prefix}.{new}"))
-        for later, columns in by_distance.items():
-            found.append(frame.select(columns)[years.row(cell, k + later)])
+                    by_distance.setdefault(later, {})[old] = f"{prefix}.{new}"
+        for later, names in by_distance.items():
+            found.append(frame[list(names)][years.row(cell, k + later)])
+            found[-1].columns = list(names.values())
     return pl.concat(found, how="horizontal")

@@ -15,7 +15,7 @@ from valuation.assumptions import Assumptions
 from valuation.engine.cells import Model
 from valuation.engine.one_year import NET, years_by_state
 from valuation.frames import ZERO, column, computed, less, only, ratio, times, total
-from valuation.keys import spread
+from valuation.keys import distinct, spread
 from valuation.model.chain import Chain
 from valuation.model.payments import K, N
 from valuation.model.probabilities import on_arrival, q
@@ -31,6 +31,8 @@ V, LEVEL, SURRENDERED = pl.col("v"), pl.col("level"), pl.col("surrender_share")
 TOLERANCE = 1e-9
 # Far more than it takes to find the years in which a surrender pays nothing.
 _ROUNDS = 50
+# From this many cells with a premium of their own, it pays to look for those that are else alike.
+SHARING_CELLS = 1_000
 
 Frames = dict[str, pl.DataFrame]
 
@@ -60,16 +62,12 @@ def solve(
 ) -> Solution:
     """Solves the cells. `wanted` names the columns, beyond the net ones, that the caller reads."""
     solver = _Solver(model, PolicyYears(cells["n"]), cells)
-    frames = years_by_state(model, cells, solver.years, assumptions, wanted)
-    names = [name[:-5] for name in frames[ACTIVE].columns if name.endswith(".year")]
-    if model.states.surrenders:
-        frames = solver.with_surrender_shares(frames)
-    frames = solver.with_level(solver.present_values(frames, names))
+    frames = solver.with_level(solver.payment_values(assumptions, wanted))
     frames = solver.with_premium_split(solver.with_reserves(frames))
     if "variance" in wanted:
         frames = solver.with_variance(frames)
     if "split_residual" in wanted:
-        frames[ACTIVE] = frames[ACTIVE].with_columns(split_residual=solver.residual(frames, names))
+        frames[ACTIVE] = frames[ACTIVE].with_columns(split_residual=solver.residual(frames))
     return Solution(model, solver.years, frames, cells, assumptions)
 
 
@@ -92,6 +90,21 @@ class _Solver:
     model: Model
     years: PolicyYears
     cells: pl.DataFrame
+
+    def payment_values(self, assumptions: Assumptions, wanted: Collection[str]) -> Frames:
+        """Each payment's figures. Cells that differ only in their premium level share them."""
+        surrenders = self.model.states.surrenders
+        if self.cells["level"].count() >= SHARING_CELLS and not surrenders:
+            number, shared = distinct(self.cells.drop("cell", "level", strict=False))
+            if 2 * shared.height <= self.cells.height:
+                years = PolicyYears(shared["n"])
+                solver = _Solver(self.model, years, shared.with_columns(level=None))
+                rows = years.row(number[self.years.cell], self.years.k)
+                return {x: y[rows] for x, y in solver.payment_values(assumptions, wanted).items()}
+        frames = years_by_state(self.model, self.cells, self.years, assumptions, wanted)
+        if surrenders:
+            frames = self.with_surrender_shares(frames)
+        return self.present_values(frames, _payments(frames))
 
     def present_values(self, frames: Frames, names: list[str], power: int = 1) -> Frames:
         """X = the year's value + v·Σ P(state a year on)·its X, for each name and state.
@@ -230,13 +243,13 @@ class _Solver:
                 break
         return frames
 
-    def residual(self, frames: Frames, names: list[str]) -> pl.Series | float:
+    def residual(self, frames: Frames) -> pl.Series | float:
         """By how much savings and risk premium miss the premium, at worst over years and states.
 
         The other methods add multiples of the other payments, so their sum is split as well.
         """
         misses = []
-        others = [name for name in names if name != "benefits"]
+        others = [name for name in _payments(frames) if name != "benefits"]
         sums = {x: frame.select(total(map(pl.col, others)))[:, 0] for x, frame in frames.items()}
         later = {name: pl.lit(self.years.later(values)) for name, values in sums.items()}
         for state in self.model.states.all:
@@ -267,6 +280,11 @@ class _Solver:
     def _surrender(self, state: State) -> Transition | None:
         ways = self.model.states.transitions(state) if self.model.states.surrenders else []
         return next((way for way in ways if way.cause == SURRENDER), None)
+
+
+def _payments(frames: Frames) -> list[str]:
+    names = (name[:-5] for name in frames[ACTIVE].columns if name.endswith(".year"))
+    return [name for name in names if name != "variance"]
 
 
 def _at_risk(way: Transition) -> pl.Expr:

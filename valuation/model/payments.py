@@ -14,7 +14,7 @@ import polars as pl
 from schemas.terms import TERMS
 from valuation import formulas
 from valuation.frames import ONE, only, uses
-from valuation.keys import distinct, per_distinct, scheduled, spread
+from valuation.keys import distinct, scheduled, spread
 from valuation.model.chain import Chain
 from valuation.model.dates import contract_months, has_odd_months, instalment_shares
 from valuation.model.states import DEATH, GUARANTEED, SURRENDER, States, is_death
@@ -98,14 +98,12 @@ class Contracts:
 
     def death_benefit(self, cause: str) -> pl.Expr:
         """What an exit by this cause pays, apart from a refund or a surrender value."""
-
-        def multiple(text: str | None) -> list[float]:
-            return [({DEATH: 1.0} | json.loads(text or "{}")).get(cause, 0.0)]
-
         if isinstance(self.states, Chain):
             return self.benefit() * self._by_row(self._on_transition(cause))
-        found = per_distinct(self.cells.select("benefit_by_cause"), multiple, {"x": pl.Float64})
-        return only(pl.col("kind") != "pure_endowment", self.benefit()) * self._by_row(found["x"])
+        number, kinds = self._kinds
+        multiples = ({DEATH: 1.0} | json.loads(x or "{}") for x in kinds["benefit_by_cause"])
+        by_cell = pl.Series([x.get(cause, 0.0) for x in multiples], dtype=pl.Float64)[number]
+        return only(pl.col("kind") != "pure_endowment", self.benefit()) * self._by_row(by_cell)
 
     def _on_transition(self, name: str) -> pl.Series:
         """Each cell's multiple of the benefit. Unless named, a death pays as the kind does."""
@@ -115,11 +113,12 @@ class Contracts:
             return float(json.loads(text or "{}").get(name, pays))
 
         number, kinds = self._kinds
-        return pl.Series([multiple(*key) for key in kinds.rows()], dtype=pl.Float64)[number]
+        keys = kinds["kind", "benefit_by_transition"].rows()
+        return pl.Series([multiple(*key) for key in keys], dtype=pl.Float64)[number]
 
     @cached_property
     def _kinds(self) -> tuple[pl.Series, pl.DataFrame]:
-        return distinct(self.cells.select("kind", "benefit_by_transition"))
+        return distinct(self.cells["kind", "benefit_by_cause", "benefit_by_transition"])
 
     def _by_row(self, values: pl.Series) -> float | pl.Series:
         return values[0] if values.n_unique() == 1 else values[self.years.cell]

@@ -28,7 +28,7 @@ class Insured(NamedTuple):
 def insured_of(cells: pl.DataFrame, basis: str, life: int) -> pl.DataFrame:
     """The `Insured` of one life of each cell, on the basis in this column."""
     own = (of_life(name, life) for name in ("sex", "entry_age"))
-    return cells.select(basis, *own, "issue_year", "in_payment")
+    return cells[basis, *own, "issue_year", "in_payment"]
 
 
 def rate_keys(assumptions: Assumptions) -> list[pl.Expr]:
