@@ -148,14 +148,15 @@ class History:
             yield from (covers.piece_of(x, *names) for x in (folded, carried) if x.height)
 
         given = {*self._columns, *carried.columns}
+        size = sum(part.rows for part in parts) + folded.height
         with ThreadPoolExecutor(1) as aside:
             found = aside.submit(covers.riders, book) if "cover" in given else None
-            if not given.isdisjoint(("cover", "insured_id")):
-                size = sum(part.rows for part in parts) + folded.height
-                scratch, assumptions = job.staging.scratch, job.assumptions()
-                settled.warnings += covers.doubts(book, size, scratch, assumptions, job.period)
-        riders = found.result() if found else altered.clear()
-        settled.parts = Rewriting(job, apart, folded, faults, riders).parts(parts, carried)
+            shared = not given.isdisjoint(("cover", "insured_id"))
+            lives = covers.by_life(book, size, job.staging.scratch) if shared else []
+            doubts = aside.submit(covers.doubts, lives, job.assumptions(), job.period)
+            riders = found.result() if found else altered.clear()
+            settled.parts = Rewriting(job, apart, folded, faults, riders).parts(parts, carried)
+            settled.warnings += doubts.result()
         if self.exits:
             faults = self.exits.faults(self._earlier is not None)
             settled.exit_faults = pl.concat([faults, settled.exit_faults])

@@ -50,33 +50,32 @@ def riders(book: Pieces) -> pl.Series:
     return several.filter(~_POLICY.is_first_distinct())["_key"]
 
 
-def doubts(
-    book: Pieces, rows: int, scratch: Path, assumptions: Assumptions, period: Period
-) -> Iterator[pl.DataFrame]:
-    """Warnings of the lives whose covers contradict each other, in a book of so many rows."""
+def by_life(book: Pieces, rows: int, scratch: Path) -> Iterable[pl.DataFrame]:
+    """A book of so many rows in shares, each with all covers of its lives. It is read at once."""
     pieces = (
         having(piece, *_OF_LIVES).with_columns(_life=pl.coalesce("insured_id", _POLICY))
         for piece in book("file", "line", *_OF_LIVES)
     )
-    shares = _by_life(pieces, rows // ROWS_AT_ONCE + 1, scratch)
-    found = [[*_contradictions(share, assumptions, period)] for share in shares]
-    for alike in zip(*filter(None, found), strict=True):
-        yield pl.concat(alike).sort("file", "line")
-
-
-def _by_life(pieces: Iterable[pl.DataFrame], shares: int, scratch: Path) -> Iterator[pl.DataFrame]:
-    """The same rows in so many shares, each with all covers of its lives."""
-    if shares == 1:
-        yield pl.concat(pieces, how="diagonal_relaxed")
-        return
+    if (shares := rows // ROWS_AT_ONCE + 1) == 1:
+        return [pl.concat(pieces, how="diagonal_relaxed")]
     files: dict[int, list[Path]] = {}
     for index, piece in enumerate(pieces):
-        for (share,), rows in piece.group_by(_LIFE.hash() % shares):
+        for (share,), own in piece.group_by(_LIFE.hash() % shares):
             files.setdefault(share, []).append(path := scratch / f"lives-{share}-{index}.arrow")
             with path.open("wb") as file:
-                rows.write_ipc(file, compression="lz4")
-    for _, paths in sorted(files.items()):
-        yield pl.concat((pl.read_ipc(x.read_bytes()) for x in paths), how="diagonal_relaxed")
+                own.write_ipc(file, compression="lz4")
+    return (
+        pl.concat((pl.read_ipc(x.read_bytes()) for x in paths), how="diagonal_relaxed")
+        for _, paths in sorted(files.items())
+    )
+
+
+def doubts(
+    shares: Iterable[pl.DataFrame], assumptions: Assumptions, period: Period
+) -> list[pl.DataFrame]:
+    """Warnings of the lives whose covers contradict each other."""
+    found = [[*_contradictions(share, assumptions, period)] for share in shares]
+    return [pl.concat(x).sort("file", "line") for x in zip(*filter(None, found), strict=True)]
 
 
 def _contradictions(

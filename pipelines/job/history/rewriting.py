@@ -14,6 +14,7 @@ from pipelines.job.runner import overlapped
 from pipelines.job.staged import ROW, Part, read_policies, read_rejects, write_policies
 from schemas.terms import FAULT
 from valuation.analyses.keys import filled
+from valuation.engine.book import SPLIT_ROWS
 
 # An altered cover needs about four times the memory of another to be valued.
 _WEIGHT = 4
@@ -33,12 +34,12 @@ class Rewriting:
     riders: pl.Series
 
     def parts(self, parts: list[Part], carried: pl.DataFrame) -> list[Part]:
-        """The altered covers join the last part if it has room, or else have parts of their own.
+        """The altered covers join the last part if they are few, or else have parts of their own.
 
         Together they share their cells, and they come first because they take longest.
         """
         size, altered = self.job.run.batch_rows, self.folded.height
-        joins = altered > 0 and parts[-1].rows + _WEIGHT * altered <= size
+        joins = altered > 0 and parts[-1].rows + _WEIGHT * altered <= size and altered < SPLIT_ROWS
         works = [partial(self._settled, x, joins and x is parts[-1]) for x in parts]
         first = [works.pop()] if joins else []
         added = count(len(parts))
