@@ -47,7 +47,7 @@ def main(arguments: list[str]) -> None:
         call(TOOLS / "lifeval", "run", "sample_data/run.toml", *arguments[1:])
     elif arguments[:1] == ["test"]:
         install(".[test,lint]")
-        call(TOOLS / "python", "-m", "pytest", "-n", "auto", "--dist", "loadfile", *arguments[1:])
+        call(TOOLS / "python", "-m", "pytest", "-n", "auto", *arguments[1:])
     else:
         print(__doc__, file=sys.stderr)
         sys.exit(2)

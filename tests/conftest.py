@@ -26,6 +26,28 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The tests of the store and of accidents to it. No other opens the catalogue that a run writes.
+WITH_CATALOGUE = ("audit", "flows", "python", "store", "test_access", "test_faults", "test_run")
+
+
+def pytest_collection_modifyitems(items):
+    """A worker takes a whole file, for its fixtures, and all the flows, for their servers.
+
+    The flows take longest, and so go first.
+    """
+    for item in items:
+        group = "flows" if item.path.parent.name == "flows" else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: item.path.parent.name != "flows")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _catalogue_only_where_it_is_tested(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if {request.path.parent.name, request.path.stem}.isdisjoint(WITH_CATALOGUE):
+            patch.setattr("pipelines.store.catalogue._build", lambda path, runs: path.touch())
+        yield
+
 
 @pytest.fixture(scope="session")
 def shared():

@@ -9,6 +9,7 @@ from tests.engine.books import YEAR, accepted, assume, result, rows, value
 from tests.engine.test_real_events import ENDOWMENT, MONTHLY, TARIFF, cents, checked
 from valuation.analyses.in_force import InForce
 from valuation.analyses.run_off import run_off
+from valuation.engine import solver
 from valuation.engine.book import value_policies
 from valuation.model.alterations import as_earlier_terms
 from valuation.tables import Table
@@ -173,6 +174,23 @@ def test_a_valuation_premium_needs_no_earlier_terms_and_a_jump_is_a_surrender_ga
     found = altered(ENDOWMENT, change | {"term": 20})
     annuity = (1 - 42_408.86 / 56_559.69) / (0.03 / 1.03)
     assert found["gain_surrender"] == pytest.approx(-(3_791.86 - 1_962.58) * annuity, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "lives", [{}, {"entry_age_2": 35, "sex_2": "F", "life_status": "last_survivor"}]
+)
+def test_cells_that_share_all_but_their_premium_give_the_bits_of_each_alone(lives, monkeypatch):
+    terms = [ENDOWMENT | COSTS | lives | {"term": term} for term in (15, 20, 25)]
+    premiums = [{}, *({"valuation_premium": 1_000.0 * n} for n in range(1, 4))]
+    book = accepted(TARIFF, *(x | premium for premium in premiums for x in terms))
+    alone = value_policies(book, TARIFF, YEAR).results
+    assert alone["reserve"].n_unique() == 12
+
+    sizes, real = [], solver.years_by_state
+    monkeypatch.setattr(solver, "SHARING_CELLS", 1)
+    monkeypatch.setattr(solver, "years_by_state", lambda *x: sizes.append(len(x[1])) or real(*x))
+    assert value_policies(book, TARIFF, YEAR).results.equals(alone)
+    assert sizes == [3]
 
 
 @pytest.mark.parametrize("method", ["net", "zillmer", "gross", "full_preliminary_term"])

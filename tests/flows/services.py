@@ -19,6 +19,9 @@ import pytest
 from tests.job.company import PATIENCE, ROOT
 from tests.job.postgres import PASSWORD
 
+# One for all requests, since each new client loads the certificates. It keeps no line open.
+CLIENT = httpx.Client(timeout=PATIENCE, trust_env=False, headers={"connection": "close"})
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
@@ -30,7 +33,7 @@ def until(condition):
     deadline = time.monotonic() + PATIENCE
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.1)
+        time.sleep(0.2)
     return value
 
 
@@ -71,11 +74,10 @@ class Api:
 
     def is_up(self):
         with suppress(httpx.TransportError):
-            return httpx.get(f"{self.url}/health", trust_env=False).is_success
+            return CLIENT.get(f"{self.url}/health").is_success
 
     def post(self, path, **body):
-        answer = httpx.post(f"{self.url}/{path}", json=body, timeout=PATIENCE, trust_env=False)
-        return answer.raise_for_status().json()
+        return CLIENT.post(f"{self.url}/{path}", json=body).raise_for_status().json()
 
     def flow_runs(self, company):
         runs = self.post("flow_runs/filter", sort="EXPECTED_START_TIME_ASC")
@@ -97,7 +99,7 @@ def recorded(home):
     return b"".join(path.read_bytes() for path in home.rglob("*") if path.is_file())
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def api(tmp_path_factory):
     home, port = tmp_path_factory.mktemp("prefect"), free_port()
     api = Api(f"http://127.0.0.1:{port}/api", home)
@@ -133,7 +135,7 @@ class Receiver:
         return until(lambda: [m["body"] for m in self.messages if words in m["subject"]])[0]
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def _receiver(api):
     """Saves the block custom-webhook/desk, and a secret, as the manual has a user do."""
     messages, refusals = [], []

@@ -58,6 +58,15 @@ def test_what_one_batch_suggests_gives_way_to_the_whole_book(office, batch_rows)
     assert year.of("source_rows", "policies") == dict.fromkeys(main, 1) | {"longer": 2}
 
 
+def test_many_altered_covers_have_a_part_of_their_own_and_the_same_figures(office, monkeypatch):
+    rows = [row("A"), row("A", altered_on="2020-07-01", term=25), row("plain")]
+    few = office.run(2025, rows).run
+    monkeypatch.setattr("pipelines.job.history.rewriting.SPLIT_ROWS", 1)
+    many = office.run(2025, rows, keys="report.title = 'Another run'\n").run
+    assert [len(run.parts("policy_results")) for run in (few, many)] == [1, 2]
+    assert many.manifest.results_digest == few.manifest.results_digest
+
+
 def test_a_large_book_is_compared_in_shares_of_its_lives(office, monkeypatch):
     monkeypatch.setattr(covers, "ROWS_AT_ONCE", 3)
     rows = [row(f"A{n}", insured_id=f"L{n}") for n in range(6)]

@@ -1,11 +1,15 @@
 import shutil
 import subprocess
 import sys
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import polars as pl
 import pytest
 
+from pipelines.store.catalogue import write_catalogue
+from pipelines.store.connections import small_host
 from pipelines.store.descriptions import VIEWS
 from pipelines.store.parts import write_part
 from pipelines.store.runs import DamagedStoreError
@@ -124,6 +128,29 @@ def test_a_client_that_holds_the_catalogue_open_does_not_block_a_run(tmp_path):
     with duckdb.connect(store / "lifeval.duckdb", read_only=True) as fresh:
         assert fresh.execute(TOTAL).fetchall() == [(5.0,)]
         assert {row[0] for row in fresh.execute("show tables").fetchall()} == set(VIEWS)
+
+
+def test_the_catalogue_of_the_sample_company_has_every_view_with_all_its_rows(sample_run, tmp_path):
+    assert write_catalogue(tmp_path, [sample_run])
+    with duckdb.connect(tmp_path / "lifeval.duckdb") as outside:
+        counts = {x: outside.execute(f"select count(*) from {x}").fetchone()[0] for x in VIEWS}
+    stored = Counter()
+    for output in sample_run.manifest.outputs:
+        if output.view not in (None, "cause_results"):
+            stored[output.view] += output.rows
+    assert len(stored) > 20
+    assert {name: counts[name] for name in stored} == stored
+
+
+def test_stores_that_publish_at_once_in_one_process_each_get_their_own_catalogue(tmp_path):
+    stores = {tmp_path / f"store-{amount}": amount for amount in (1.0, 2.0, 3.0)}
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda store: publish(store, {"A": stores[store]}), stores))
+    for store, amount in stores.items():
+        with duckdb.connect(store / "lifeval.duckdb") as outside:
+            assert outside.execute(TOTAL).fetchall() == [(amount,)]
+    held = small_host().cursor().execute("select * from duckdb_databases() where not internal")
+    assert len(held.fetchall()) == 1
 
 
 def test_a_moved_store_works_and_its_catalogue_follows(store, lifeval, tmp_path):
