@@ -1,4 +1,7 @@
+import gc
 import os
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 from unittest import mock
@@ -7,8 +10,12 @@ import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
+ROOT = Path(__file__).resolve().parents[1]
+
 os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+
+gc.set_threshold(50_000)
 
 if "PYTEST_XDIST_WORKER" in os.environ:
     # There is a worker for each core. The commands that tests start still take all the cores.
@@ -26,8 +33,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# The tests of the store and of accidents to it. No other opens the catalogue that a run writes.
-WITH_CATALOGUE = ("audit", "flows", "python", "store", "test_access", "test_faults", "test_run")
+# The reports and the catalogue take half of a small run. By folder or file: the tests of figures
+# and readers, which leave reports to the others, and the only tests that open the catalogue.
+WITHOUT_REPORTS = (
+    *("analyses", "explain", "history", "tables", "test_whole_runs", "test_controls"),
+    *("test_spoiled_formulas", "test_spread"),
+)
+WITH_CATALOGUE = ("python", "test_access", "test_faults", "test_sign", "test_staging", "test_views")
 
 
 def pytest_collection_modifyitems(items):
@@ -39,12 +51,16 @@ def pytest_collection_modifyitems(items):
         group = "flows" if item.path.parent.name == "flows" else item.nodeid.partition("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))
     items.sort(key=lambda item: item.path.parent.name != "flows")
+    gc.freeze()  # or every collection of garbage would search all the tests
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _catalogue_only_where_it_is_tested(request):
+def _only_the_outputs_under_test(request):
+    names = {*request.path.resolve().relative_to(ROOT / "tests").parts, request.path.stem}
     with pytest.MonkeyPatch.context() as patch:
-        if {request.path.parent.name, request.path.stem}.isdisjoint(WITH_CATALOGUE):
+        if not names.isdisjoint(WITHOUT_REPORTS):
+            patch.setattr("pipelines.reports.write.write_reports", lambda run, sums: [])
+        if names.isdisjoint(WITH_CATALOGUE):
             patch.setattr("pipelines.store.catalogue._build", lambda path, runs: path.touch())
         yield
 
@@ -52,7 +68,7 @@ def _catalogue_only_where_it_is_tested(request):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of outside cases and files, which a user's clone does not have."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = ROOT.parent / "shared"
     if not (folder / "cases").is_dir():
         pytest.skip("the outside cases are not beside this checkout")
     return folder
@@ -61,16 +77,17 @@ def shared():
 @pytest.fixture(scope="session")
 def sample_run(tmp_path_factory):
     """The sample company's second year-end, run as a user would, once for all workers."""
-    from pipelines.cli.main import execute
     from pipelines.store.runs import find_run
+
+    def lifeval(*arguments):
+        subprocess.run([sys.executable, "-m", "lifeval", *arguments], check=True, cwd=ROOT)
 
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "sample-company"
     with FileLock(folder.with_suffix(".lock")):
         if not (done := folder.with_suffix(".done")).exists():
-            assert execute(["init", str(folder)]) == 0
+            lifeval("init", folder)
             for name in ("run.toml", "run-2025.toml"):
-                store = ["--store", str(folder / "store")]
-                assert execute(["run", str(folder / name), "--direct", *store]) == 0
+                lifeval("run", folder / name, "--direct", "--store", folder / "store")
             done.touch()
     return find_run(folder / "store")

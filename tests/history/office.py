@@ -1,12 +1,10 @@
-"""A small synthetic office whose year-ends are run in process, without their reports."""
+"""A small synthetic office whose year-ends are run in process."""
 
 from dataclasses import dataclass
-from unittest import mock
 
 import polars as pl
 import pytest
 
-from pipelines.job import steps
 from pipelines.job.definition import check_inputs, run_job
 from pipelines.job.request import prepare
 from pipelines.job.runner import Runner
@@ -82,10 +80,6 @@ class Year:
         return [warning for warning in self.run.manifest.warnings if words in warning]
 
 
-def write_reports(job, manifest):
-    """In place of the step."""
-
-
 class Office:
     def __init__(self, folder):
         self.folder, self.store = folder, folder / "store"
@@ -106,8 +100,7 @@ class Office:
         return self.run_file(self.write(*arguments, **keys))
 
     def run_file(self, path):
-        with mock.patch.object(steps, "write_reports", write_reports):
-            return Year(run_job(prepare(path, self.store), Runner()).run)
+        return Year(run_job(prepare(path, self.store), Runner()).run)
 
     def refusal(self, *arguments, **keys):
         with pytest.raises(InputError) as error:

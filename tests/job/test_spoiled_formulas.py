@@ -77,8 +77,7 @@ def test_the_cases_name_real_formulas():
 
 
 @pytest.mark.parametrize("names", USES)
-def test_each_case_runs_while_nothing_is_spoiled(names, tmp_path, monkeypatch):
-    monkeypatch.setattr("pipelines.reports.write.write_reports", lambda run, sums: None)
+def test_each_case_runs_while_nothing_is_spoiled(names, tmp_path):
     assert run(tmp_path, *USES[names]) == 0
 
 

@@ -10,13 +10,12 @@ from polars.testing import assert_frame_equal
 
 from pipelines.analyses import buckets
 from pipelines.balance import reinsurance
-from pipelines.job import definition, loading, spread_loading, steps
+from pipelines.job import definition, loading, spread_loading
 from pipelines.job.request import prepare
 from pipelines.job.runner import Runner
 from pipelines.readers.policies import text_files, typed_files
 from pipelines.store.parts import read_part, scan_parts
 from schemas.errors import InputError
-from tests.history import office as histories
 from tests.history.office import PREVIOUS, Office, left, row
 from tests.job.company import HEADER, policy_rows
 
@@ -153,8 +152,7 @@ def test_covers_exits_treaty_and_bridge_are_as_in_one_pass(tmp_path):
     exits = [{"policy_id": name, **left("2025-03-01")} for name in ("P0", "P5", "P17")]
     request = prepare(office.write(2025, new, keys + PREVIOUS, TREATY, exits), office.store)
     workers = Workers()
-    with mock.patch.object(steps, "write_reports", histories.write_reports):
-        whole, cut = (definition.run_job(request, x, True).run for x in (Runner(), workers))
+    whole, cut = (definition.run_job(request, x, True).run for x in (Runner(), workers))
     assert {"check_batch", "cede_bucket", "cross_range"} <= {*workers.timings}
     for name in ("results_digest", "totals", "warnings", "detected", "controls"):
         assert getattr(cut.manifest, name) == getattr(whole.manifest, name)
