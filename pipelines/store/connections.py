@@ -1,4 +1,4 @@
-"""DuckDB connections. None fetches an extension, and none locks a file of the store."""
+"""DuckDB connections, none of which fetches an extension."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -36,19 +36,21 @@ def large_database() -> Iterator[Connect]:
 @contextmanager
 def small_database(file: str = "':memory:'", options: str = "") -> Iterator[Connect]:
     """A new database for our own small statements. The arguments are SQL."""
-    name = f"small_{os.urandom(6).hex()}"
+    host, name = small_host(), f"small_{os.urandom(6).hex()}"
 
     def connect() -> DuckDBPyConnection:
-        connection = small_host().cursor()
+        connection = host.cursor()
         connection.execute(f"USE {name}")
         return connection
 
-    with small_host().cursor() as host:
-        host.execute(f"ATTACH {file} AS {name} {options}")
-        try:
+    try:
+        with host.cursor() as outside:
+            outside.execute(f"ATTACH {file} AS {name} {options}")
             yield connect
-        finally:
-            host.execute(f"DETACH {name}")
+            outside.execute(f"DETACH {name}")
+    except BaseException:
+        small_host.cache_clear()  # the next gets a new host, with nothing left of this database
+        raise
 
 
 @cache

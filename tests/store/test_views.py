@@ -153,6 +153,17 @@ def test_stores_that_publish_at_once_in_one_process_each_get_their_own_catalogue
     assert len(held.fetchall()) == 1
 
 
+def test_a_catalogue_that_could_not_be_written_does_not_spoil_the_next(store):
+    resource, runs = pytest.importorskip("resource"), [publish(store)]
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        written = write_catalogue(store, runs)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (written, write_catalogue(store, runs)) == (False, True)
+
+
 def test_a_moved_store_works_and_its_catalogue_follows(store, lifeval, tmp_path):
     publish(store)
     moved = store.rename(tmp_path / "moved")

@@ -306,6 +306,8 @@ def _by_cause(found: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
 
 def _premium_differences(policies: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
     """Policies in force whose office premium is off by more than a cent for each instalment."""
+    if not uses(policies, "office_premium"):
+        policies, found = policies.head(0), found.head(0)
     return (
         policies.select("row", "office_premium", "premium_frequency")
         .hstack(found.select("status", "tariff_premium", "_paid_up"))
