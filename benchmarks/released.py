@@ -36,7 +36,9 @@ def main() -> None:
                 call(*earlier, "generate", options.policies, "--book", kind, "--out", folder)
             jobs.append(Book(folder.parent, kind, options.policies).job)
         pairs = [(x, Case(options.commit[:7], [*earlier, *x.command[1:]], x.before)) for x in jobs]
-        in_turns([case for pair in pairs for case in pair], options.repeats)
+        # A book at a time: a run that follows a smaller one finds less memory ready for it.
+        for pair in pairs:
+            in_turns(pair, options.repeats)
     print_table(
         ["Process", "Seconds", "Fastest to slowest", "Peak GB", "Over the earlier commit"],
         [(*x.row(), f"{x.seconds / pair[1].seconds:.2f}") for pair in pairs for x in pair],

@@ -14,9 +14,9 @@ def tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Pieces that stay in the processor's cache.
     os.environ.setdefault("POLARS_IDEAL_MORSEL_SIZE", "32000")
-    # Freed memory serves any thread and size for two seconds, and then goes back to the system.
+    # Freed memory serves any thread and size for a second, and then goes back to the system.
     # Fresh pages cost more than the arithmetic on them; a longer time would raise the peak.
-    reuse = "narenas:1,oversize_threshold:0,dirty_decay_ms:2000,muzzy_decay_ms:0"
+    reuse = "narenas:1,oversize_threshold:0,dirty_decay_ms:1000,muzzy_decay_ms:0"
     os.environ.setdefault("_RJEM_MALLOC_CONF", reuse)
     # numpy's comes from the C library, which would keep a heap for each thread.
     if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
