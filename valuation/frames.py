@@ -109,7 +109,7 @@ def in_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
         return parts.pop().drop("row").rechunk()
     back = pl.concat(part["row"] for part in parts).arg_sort()
     lengths = [part.height for part in parts]
-    columns = [dict(zip(part.columns, part.get_columns(), strict=True)) for part in parts]
+    columns = [part.to_dict() for part in parts]
     schema = {name: values.dtype for own in columns for name, values in own.items()}
     parts.clear()
     zeros = cache(lambda dtype: pl.zeros(max(lengths), dtype, eager=True))

@@ -18,7 +18,7 @@ from valuation.balance import book, declaration, held
 from valuation.balance.bonus import Bonuses
 from valuation.balance.book import Whole
 from valuation.balance.declaration import Pot
-from valuation.frames import terms_only
+from valuation.frames import as_text, terms_only
 
 _SAMPLE = ("policies", "results", "causes", "declarations")
 
@@ -76,7 +76,7 @@ def keep(
         _keep_pots(work, index, policies["profit_sharing"], whole.results, declared)
     views = terms_only(policies, work.run.edition), whole.results, whole.causes, declared
     for name, rows in zip(_SAMPLE, views if everything else _sample(*views), strict=True):
-        work.keep(f"whole_{name}", index, rows.cast({pl.Categorical: pl.String}))
+        work.keep(f"whole_{name}", index, as_text(rows))
 
 
 def _keep_pots(

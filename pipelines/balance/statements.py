@@ -16,6 +16,7 @@ from schemas.manifest import FigureWarning
 from valuation.analyses.sums import sum_by, total
 from valuation.balance import statements
 from valuation.balance.statements import TALLIED, Balances, Lines, total_of
+from valuation.frames import as_text
 
 # Relative to the size of the figures; float rounding stays far below it.
 _TOLERANCE = 1e-10
@@ -43,7 +44,7 @@ def tally(
         at_risk=pl.col("amount_at_risk").clip(lower_bound=0.0),
         **more,
     )
-    sums = sum_by(rows, keys).cast({pl.Categorical: pl.String})
+    sums = as_text(sum_by(rows, keys))
     if "currency" not in sums:
         sums = sums.with_columns(currency=pl.lit(work.run.currency))
     work.keep("statements", index, sums)
